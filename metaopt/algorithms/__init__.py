@@ -1,0 +1,1 @@
+"""Search algorithms. Each module imports its library only when it is used."""

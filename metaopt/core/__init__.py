@@ -1,0 +1,1 @@
+"""Variables, problems, the evaluator and the registries. Knows nothing of energy."""

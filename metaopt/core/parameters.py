@@ -1,0 +1,113 @@
+"""Frozen, checked settings: the base of problems, algorithms and every table of a study file."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self, get_args
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, model_validator
+from pydantic_core import PydanticUndefined
+
+from metaopt.errors import InputError, unknown_name
+
+
+def parameter(
+    default: Any = PydanticUndefined, unit: str = "", doc: str = "", *, source: str = "", **limits: Any
+) -> Any:
+    """Declare a parameter with its unit and meaning.
+
+    ``source`` says where the default comes from, starting with "published", "fitted" or "assumed".
+    ``limits`` are pydantic's: ``gt``, ``ge``, ``lt``, ``le``, ``min_length``.
+    """
+    return Field(default, description=doc, json_schema_extra={"unit": unit, "source": source}, **limits)
+
+
+def _existing_file(path: Path, info: ValidationInfo) -> Path:
+    folder = (info.context or {}).get("folder") or Path.cwd()
+    found = (Path(folder) / path.expanduser()).resolve()
+    if not found.is_file():
+        raise ValueError(f"there is no file {found}. Paths are relative to the file that names them")
+    return found
+
+
+InputFile = Annotated[Path, AfterValidator(_existing_file)]
+"""A file that must exist, relative to the study file. Its content is part of a stored run's identity."""
+
+
+class Parameters(BaseModel):
+    """A frozen set of typed values that refuses unknown keys."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            for key, value in data.items():
+                field = cls.model_fields.get(key)
+                if field is None:
+                    if cls.model_config.get("extra") == "forbid":
+                        raise ValueError(unknown_name("key", key, cls.model_fields))
+                elif isinstance(value, bool):
+                    types = get_args(field.annotation) or (field.annotation,)
+                    if bool not in types and (float in types or int in types):
+                        raise ValueError(f"{key} takes a number, not {str(value).lower()}")
+        return data
+
+    @classmethod
+    def build(cls, data: Mapping[str, Any], *, where: str = "", folder: Path | None = None) -> Self:
+        """Check a user's values. Errors begin with ``where``; relative paths start from ``folder``."""
+        try:
+            return cls.model_validate(data, context={"folder": folder})
+        except ValidationError as error:
+            raise InputError(_explain(error, data, where)) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some values changed. Unlike ``model_copy`` it keeps no cached property."""
+        kept = {name: value for name, value in self.items() if name in self.model_fields_set}
+        return self.build(kept | changes, where=type(self).__name__)
+
+    def items(self) -> Iterator[tuple[str, Any]]:
+        """Each parameter's name and value."""
+        for name in type(self).model_fields:
+            yield name, getattr(self, name)
+        yield from (self.model_extra or {}).items()
+
+    def files(self) -> list[Path]:
+        """Every file that these values name. Extend it where a named file names further files."""
+        return list(dict.fromkeys(path for _, value in self.items() for path in _files_in(value)))
+
+
+def _files_in(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, Parameters):
+        yield from value.files()
+    elif isinstance(value, Mapping | list | tuple):
+        for inner in value.values() if isinstance(value, Mapping) else value:
+            yield from _files_in(inner)
+
+
+def _explain(error: ValidationError, data: Mapping[str, Any], where: str) -> str:
+    """One sentence from pydantic's list, which holds an entry for each member of a union that failed."""
+    details = error.errors()
+    rivals = [detail for detail in details if detail["loc"][:1] == details[0]["loc"][:1]]
+    detail = max(rivals, key=lambda d: (d["type"] == "value_error", not d["type"].endswith("_type"), len(d["loc"])))
+    keys, value = [], data
+    for part in detail["loc"]:  # keep the user's keys and drop the names of union members
+        if isinstance(value, Mapping) and part in value:
+            value = value[part]  # type: ignore[index]
+            keys.append(str(part))
+        elif isinstance(value, list | tuple) and isinstance(part, int) and part < len(value):
+            value = value[part]
+            keys.append(str(part + 1))
+    if detail["type"] == "value_error":
+        cause = str(detail["ctx"]["error"])
+    elif detail["type"] == "missing":
+        cause = f"the key {detail['loc'][-1]!r} is required. Add it"
+    else:
+        cause = f"{detail['msg'].replace('Input should', 'should')}, but is {detail['input']!r:.80}"
+    place = " ".join(filter(None, [where, ".".join(keys)]))
+    message = f"{place}: {cause}" if place else cause
+    return message if message.endswith((".", "?")) else message + "."

@@ -1,0 +1,83 @@
+"""One seeded run of one algorithm on one task."""
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from metaopt.core.algorithm import Algorithm
+from metaopt.core.evaluator import BudgetSpent, Evaluator
+from metaopt.core.handling import PENALTY_WEIGHT, Handling
+from metaopt.core.pareto import compromise
+from metaopt.core.task import Outcome, Task
+from metaopt.errors import InputError
+
+
+@dataclass(frozen=True)
+class Run:
+    """The result of one search.
+
+    Attributes:
+        best: The best feasible design, or else the least violating; on a front, the TOPSIS compromise.
+        invalid: Designs whose objective or constraints were NaN or infinite.
+        trace: A row per improvement of the best feasible design: the count of evaluations, then the goal's value.
+            For a front, a row per design that joined it, with a column per objective.
+        front: For a goal that is a front, its designs as a list of values per variable and per objective.
+    """
+
+    best: Outcome
+    evaluations: int
+    invalid: int
+    seconds: float
+    trace: np.ndarray
+    front: dict[str, list[Any]] | None = None
+
+
+def check_fit(task: Task, algorithm: Algorithm, label: str) -> None:
+    """Refuse an algorithm that cannot take this goal."""
+    if task.kind == "front" and not algorithm.finds_fronts():
+        raise InputError(
+            f"{label} optimises one number, but the goal is a front. "
+            "Use an algorithm such as nsga2, or set goal.objective or goal.weights."
+        )
+
+
+def search(
+    task: Task,
+    algorithm: Algorithm,
+    *,
+    budget: int,
+    seed: int,
+    handling: Handling = "penalty",
+    penalty_weight: float = PENALTY_WEIGHT,
+) -> Run:
+    """Spend exactly ``budget`` evaluations. The random stream depends on ``seed`` alone."""
+    name = type(algorithm).__name__
+    check_fit(task, algorithm, name)
+    if budget < 1:
+        raise InputError(f"the budget must be at least 1 evaluation, not {budget}.")
+    evaluator = Evaluator(task, budget, algorithm.handling or handling, penalty_weight)
+    rng = np.random.default_rng(seed)
+    started = time.perf_counter()
+    with suppress(BudgetSpent):
+        while evaluator.remaining:
+            before = evaluator.evaluations
+            algorithm.search(evaluator, rng)
+            if evaluator.evaluations == before:
+                raise RuntimeError(f"{name}.search returned without evaluating a design")
+    seconds = time.perf_counter() - started
+
+    record = evaluator.record
+    position, front = record.position, None
+    assert position is not None
+    signs = np.array([o.sign for o in (task.objectives if task.kind == "front" else [task.objective])])
+    trace = record.trace(len(signs)) * np.concatenate(([1.0], signs))
+    if (archive := record.front()) is not None:
+        positions, costs = archive
+        position = positions[compromise(costs)]
+        front = {f"x_{name}": values.tolist() for name, values in task.space.decode(positions).items()}
+        front |= {o.name: column.tolist() for o, column in zip(task.objectives, (costs * signs).T, strict=True)}
+    design = {name: values.tolist()[0] for name, values in task.space.decode(position[None]).items()}
+    return Run(task.outcome(design), evaluator.evaluations, record.invalid, seconds, trace, front)

@@ -1,0 +1,95 @@
+"""Parts of a report as plain data, so that they are stored with the runs and drawn again without the inputs."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, ConfigDict, Field
+
+from metaopt.core.parameters import Parameters
+
+
+def _plain(value: Any) -> Any:
+    """Lists and dicts of Python scalars from arrays, series and data frames."""
+    if hasattr(value, "columns"):
+        return {str(name): _plain(column) for name, column in value.items()}
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [inner.item() if isinstance(inner, np.generic) else inner for inner in value]
+    return value
+
+
+Column = Annotated[Any, BeforeValidator(_plain)]
+"""Numbers or strings: a list, an array or a series. NaN and None are empty cells."""
+
+Columns = Annotated[Any, BeforeValidator(_plain)]
+"""Columns by name: a dict or a data frame, whose index is dropped."""
+
+
+class _Block(Parameters):
+    model_config = ConfigDict(allow_inf_nan=True)
+
+    name: str = Field(pattern=r"^[a-z0-9_]+$")
+    """The stem of the files that it is written to."""
+    caption: str = ""
+
+
+class Table(_Block):
+    """A table, written as CSV, Markdown and LaTeX. With ``shown=False`` it is a CSV file that the page links to."""
+
+    kind: Literal["table"] = "table"
+    columns: Columns
+    shown: bool = True
+
+
+class Chart(_Block):
+    """Series over one axis of numbers or labels.
+
+    Areas stack, and bars stack unless ``stacked`` is off: positive values upward and negative values downward.
+    ``marks`` are labelled places on a numeric ``x``, and ``ticks`` are labels in place of its numbers. With
+    ``horizontal``, ``x`` runs down the side. Bars start from ``baseline``.
+    """
+
+    kind: Literal["chart"] = "chart"
+    x: Column
+    x_label: str = ""
+    y_label: str = ""
+    lines: Columns = {}
+    areas: Columns = {}
+    bars: Columns = {}
+    marks: dict[str, float] = {}
+    ticks: list[tuple[float, str]] = []
+    stacked: bool = True
+    horizontal: bool = False
+    baseline: float = 0.0
+
+
+class Surface(_Block):
+    """Values ``z[row, column]`` over ``y`` and ``x``, as a heat map or as contours.
+
+    ``excluded`` marks cells to grey out, such as infeasible designs; ``points`` are labelled (x, y) places.
+    """
+
+    kind: Literal["surface"] = "surface"
+    x: Column
+    y: Column
+    z: Column
+    x_label: str = ""
+    y_label: str = ""
+    z_label: str = ""
+    style: Literal["heat", "contour"] = "heat"
+    excluded: Column = None
+    points: dict[str, tuple[float, float]] = {}
+
+
+Block = Annotated[Table | Chart | Surface, Field(discriminator="kind")]
+
+
+class Section(Parameters):
+    """A heading, plain text with blank lines between paragraphs, then tables and figures."""
+
+    title: str
+    text: str = ""
+    blocks: list[Block] = []

@@ -1,0 +1,185 @@
+"""A problem joined with a goal: the one definition of better, worse and feasible."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from metaopt.core.goal import Goal
+from metaopt.core.problem import Constraint, Objective, Problem
+from metaopt.core.variables import Design, Designs, stack
+from metaopt.errors import InputError, unknown_name
+
+TOLERANCE = 1e-9
+"""A constraint holds while g / scale is at most this."""
+
+_SCALE_SAMPLE = 32
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """All that is known of one design. ``objective`` is the goal's value, and NaN for a front."""
+
+    x: dict[str, Any]
+    feasible: bool
+    objective: float
+    objectives: dict[str, float]
+    constraints: dict[str, float]
+    metrics: dict[str, float]
+    broken: list[str]
+
+
+@dataclass(slots=True)
+class Batch:
+    """An assessed population of n designs.
+
+    Attributes:
+        values: Every output by name.
+        costs: (n, objectives), each in its own unit, signed so that less is better.
+        cost: (n,), the goal's value signed so that less is better; for a front, the first objective's.
+        excess: (n, constraints), g / scale where a constraint is broken and 0 where it holds.
+        violation: (n,), the sum of ``excess``; infinite where an objective or constraint is not a number.
+    """
+
+    values: dict[str, np.ndarray]
+    costs: np.ndarray
+    cost: np.ndarray
+    excess: np.ndarray
+    violation: np.ndarray
+
+    def best(self) -> int:
+        """The first of the cheapest feasible designs, or else of the least violating."""
+        return int(np.lexsort((self.cost, self.violation))[0])
+
+
+class Task:
+    """What is to be optimised.
+
+    Attributes:
+        goal: The goal, with the problem's default filled in.
+        kind: ``single``, ``weighted`` or ``front``.
+        objectives: Those that the goal names.
+        constraints: The problem's own, then ``cap_NAME`` and ``floor_NAME`` for the goal's limits.
+    """
+
+    def __init__(self, problem: Problem, goal: Goal | None = None) -> None:
+        goal = goal or Goal()
+        if not goal.names:
+            default = problem.default_goal()
+            goal = goal.replace(objective=default.objective, weights=default.weights, front=default.front)
+        self.problem, self.goal, self.space = problem, goal, problem.space
+        self.kind: Literal["single", "weighted", "front"] = (
+            "front" if goal.front else "weighted" if goal.weights else "single"
+        )
+        self._offered = {objective.name: objective for objective in problem.objectives()}
+        for name in [*goal.names, *goal.scales]:
+            if name not in self._offered:
+                raise InputError("goal: " + unknown_name("objective", name, self._offered))
+        self.objectives = tuple(self._offered[name] for name in goal.names)
+        self._limits = [(f"cap_{name}", name, 1.0, limit) for name, limit in goal.cap.items()]
+        self._limits += [(f"floor_{name}", name, -1.0, limit) for name, limit in goal.floor.items()]
+        own = tuple(problem.constraints())
+        self.constraints = own + tuple(self._limit_constraint(*limit) for limit in self._limits)
+        self._declared = [*self._offered, *(constraint.name for constraint in own)]
+        if len({*self._offered, *(c.name for c in self.constraints)}) < len(self._offered) + len(self.constraints):
+            raise InputError(f"{type(problem).__name__}: each objective and constraint needs a name of its own.")
+        self._signs = np.array([objective.sign for objective in self.objectives])
+        self._constraint_scales = np.array([constraint.scale for constraint in self.constraints])
+
+    def _limit_constraint(self, label: str, name: str, sign: float, limit: float) -> Constraint:
+        objective = self._offered.get(name, Objective(name))
+        doc = f"{name} at {'most' if sign > 0 else 'least'} {limit:,.10g}"
+        return Constraint(label, abs(limit) or objective.scale or 1.0, objective.unit, doc)
+
+    @cached_property
+    def objective(self) -> Objective:
+        """The one number that a run reports. A weighted sum is maximised unless all its parts are minimised."""
+        if self.kind == "single":
+            return self.objectives[0]
+        if self.kind == "front":
+            return Objective("hypervolume", "max", scale=1.0)
+        return Objective("weighted_sum", "min" if self._signs.min() > 0 else "max", scale=1.0)
+
+    @cached_property
+    def scales(self) -> np.ndarray:
+        """The typical size of each objective of the goal."""
+        scales = [self.goal.scales.get(objective.name, objective.scale) for objective in self.objectives]
+        if None in scales:
+            lower, upper = self.space.lower, self.space.upper
+            sample = np.random.default_rng(0).uniform(lower, upper, (_SCALE_SAMPLE, len(lower)))
+            values = self._outputs(self.space.decode(sample), metrics=False)
+            for index, objective in enumerate(self.objectives):
+                sizes = np.abs(values[objective.name])
+                sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+                scales[index] = scales[index] or (float(np.median(sizes)) if sizes.size else 1.0)
+        return np.array(scales, dtype=float)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Factors on ``Batch.costs`` whose sum is ``Batch.cost``."""
+        if self.goal.weights is None:
+            return np.eye(len(self.objectives))[0]
+        weights = np.array(list(self.goal.weights.values()))
+        return weights / weights.sum() / self.scales
+
+    def assess(self, designs: Designs) -> Batch:
+        """Evaluate a population. Searches go through an ``Evaluator``, which counts."""
+        return self._judge(self._outputs(designs, metrics=False))
+
+    def outcome(self, design: Design, values: Mapping[str, float] | None = None) -> Outcome:
+        """One design in full, with ``values`` in place of the problem's outputs of the same names."""
+        x = self.space.read(design)
+        outputs = self._outputs(stack([x]), metrics=True)
+        batch = self._judge(outputs | {name: np.array([value], float) for name, value in (values or {}).items()})
+        found = {name: float(value[0]) for name, value in batch.values.items()}
+        return Outcome(
+            x=x,
+            feasible=bool(batch.violation[0] == 0),
+            objective=np.nan if self.kind == "front" else self.objective.sign * float(batch.cost[0]),
+            objectives={name: found.pop(name) for name in self._offered},
+            constraints={constraint.name: found.pop(constraint.name) for constraint in self.constraints},
+            metrics=found,
+            broken=[c.name for c, excess in zip(self.constraints, batch.excess[0], strict=True) if excess != 0],
+        )
+
+    def _outputs(self, designs: Designs, *, metrics: bool) -> dict[str, np.ndarray]:
+        count = len(next(iter(designs.values())))
+        owner = type(self.problem).__name__
+        outputs = self.problem.evaluate(designs)
+        if not isinstance(outputs, Mapping):
+            raise InputError(f"{owner}.evaluate must return a dict of arrays by name, not {type(outputs).__name__}.")
+        for name in self._declared:
+            if name not in outputs:
+                raise InputError(f"{owner}.evaluate returns no {name!r}, which it declares. Add it to the result.")
+        if metrics or any(name not in outputs for _, name, _, _ in self._limits):
+            outputs = {**outputs, **self.problem.metrics(designs)}
+        values = {}
+        for name, output in outputs.items():
+            value = np.asarray(output, dtype=float)
+            if value.shape != (count,):
+                if value.ndim:
+                    raise InputError(f"{owner}: {name} has shape {value.shape} for {count} designs. Give one each.")
+                value = np.full(count, value)
+            values[name] = value
+        return values
+
+    def _judge(self, values: dict[str, np.ndarray]) -> Batch:
+        for label, name, sign, limit in self._limits:
+            if name not in values:
+                raise InputError("goal: " + unknown_name("objective or metric", name, values))
+            # A limited metric that does not exist, such as a payback that never comes, breaks its limit.
+            values[label] = sign * (values[name] - limit)
+        costs = np.array([values[objective.name] for objective in self.objectives]).T * self._signs
+        if self.constraints:
+            excess = np.array([values[c.name] for c in self.constraints]).T / self._constraint_scales
+            excess[excess <= TOLERANCE] = 0.0
+            violation = excess.sum(axis=1)
+        else:
+            excess, violation = np.zeros((len(costs), 0)), np.zeros(len(costs))
+        with np.errstate(invalid="ignore"):
+            cost = (costs * self.weights).sum(axis=1) if self.kind == "weighted" else costs[:, 0]
+        if not (np.isfinite(costs).all() and np.isfinite(violation).all()):
+            violation[~(np.isfinite(costs).all(axis=1) & np.isfinite(violation))] = np.inf
+        return Batch(values, costs, cost, excess, violation)

@@ -1,0 +1,1 @@
+"""Energy and money as plain functions over arrays. Reads no files."""

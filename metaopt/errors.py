@@ -1,0 +1,25 @@
+"""The errors that metaopt raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something the user gave is wrong. The message names the file, the place, the cause and the mend."""
+
+
+class BoundError(RuntimeError):
+    """A run beat a proven bound, so the model or its reference is wrong."""
+
+
+def unknown_name(what: str, name: object, known: Iterable[str]) -> str:
+    """Words for a name that does not exist, with the nearest valid one."""
+    names = list(known)
+    by_folded = {candidate.casefold(): candidate for candidate in names}
+    nearest = get_close_matches(str(name).casefold(), by_folded, n=1, cutoff=0.5)
+    message = f"unknown {what} {name!r}."
+    if nearest:
+        return f"{message} Did you mean {by_folded[nearest[0]]!r}?"
+    if not names:
+        return f"{message} There are none to choose from."
+    return f"{message} Choose from: {', '.join(names[:40])}{', ...' if len(names) > 40 else ''}."

@@ -1,0 +1,1 @@
+"""Roads to a reference optimum. Knows nothing of energy."""
