@@ -180,3 +180,9 @@ class Space:
 def stack(designs: Sequence[Design]) -> dict[str, np.ndarray]:
     """Single designs as one population."""
     return {name: np.array([design[name] for design in designs]) for name in designs[0]}
+
+
+def unstack(designs: Designs) -> list[Design]:
+    """A population as single designs of plain Python values."""
+    columns = [values.tolist() for values in designs.values()]
+    return [dict(zip(designs, row, strict=True)) for row in zip(*columns, strict=True)]

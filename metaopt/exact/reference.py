@@ -1,0 +1,72 @@
+"""The reference of any task: the problem's own, else enumeration, else search."""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from metaopt.core.pareto import compromise, nondominated
+from metaopt.core.problem import Status
+from metaopt.core.sections import Section
+from metaopt.core.task import Outcome, Task
+from metaopt.core.variables import stack
+from metaopt.errors import BoundError
+from metaopt.exact.enumeration import enumerate_designs
+from metaopt.exact.fallback import search_for_best
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A reference with its design evaluated. See ``Reference`` for the statuses.
+
+    Attributes:
+        best: On a front, the TOPSIS compromise.
+        bound: What no design can beat; NaN if nothing is proven.
+        front: The reference front, as a list of values per variable (``x_NAME``) and per objective.
+    """
+
+    status: Status
+    method: str
+    best: Outcome
+    bound: float
+    seconds: float
+    front: dict[str, list] | None = None
+    shadow_prices: dict[str, float] = field(default_factory=dict)
+    sections: list[Section] = field(default_factory=list)
+
+
+def solve_task(task: Task, time_limit_s: float | None = None) -> Solution:
+    started = time.perf_counter()
+    reference = (
+        task.problem.reference(task, time_limit_s)
+        or enumerate_designs(task, time_limit_s)
+        or search_for_best(task, time_limit_s)
+    )
+    design, front = reference.design, None
+    if task.kind == "front" and reference.front:
+        designs = stack([task.space.read(member) for member in reference.front])
+        batch = task.assess(designs)
+        keep = np.flatnonzero(batch.violation == 0)
+        keep = keep[nondominated(batch.costs[keep])]
+        keep = keep[np.argsort(batch.costs[keep, 0], kind="stable")]
+        if len(keep):
+            design = reference.front[keep[compromise(batch.costs[keep])]]
+            front = {f"x_{name}": values[keep].tolist() for name, values in designs.items()}
+            front |= {objective.name: batch.values[objective.name][keep].tolist() for objective in task.objectives}
+    best = task.outcome(design, None if front else reference.values)
+    if reference.status == "proven" and not best.feasible:
+        raise BoundError(f"the proven design of {type(task.problem).__name__} breaks {', '.join(best.broken)}")
+    bound = reference.bound
+    if bound is None:
+        bound = best.objective if reference.status == "proven" else math.nan
+    return Solution(
+        status=reference.status,
+        method=reference.method,
+        best=best,
+        bound=float(bound),
+        seconds=time.perf_counter() - started,
+        front=front,
+        shadow_prices={name: float(price) for name, price in reference.shadow_prices.items()},
+        sections=list(reference.sections),
+    )
