@@ -1,0 +1,103 @@
+"""The measures and report sections of an investment, in money and in carbon, for any problem to use."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metaopt.core.sections import Chart, Section, Table
+from metaopt.energy import finance
+from metaopt.energy.carbon import carbon_payback_years
+
+
+def investment_metrics(cash_flows: np.ndarray, rate: ArrayLike) -> dict[str, np.ndarray]:
+    """IRR and both paybacks of each series of cash flows, NaN where one does not exist."""
+    return {
+        "irr": finance.internal_rate_of_return(cash_flows),
+        "payback_years": finance.payback_years(cash_flows),
+        "discounted_payback_years": finance.payback_years(cash_flows, rate),
+    }
+
+
+def cash_flow_section(items: Mapping[str, np.ndarray], rate: float, currency: str) -> Section:
+    """One design's cash flow. Each item runs from year 0, with income positive."""
+    items = {name: flow for name, flow in items.items() if np.any(flow)} or dict(items)
+    net = np.sum(list(items.values()), axis=0)
+    years = np.arange(len(net))
+    cumulative = {
+        "Cumulative": np.cumsum(net),
+        "Cumulative, discounted": np.cumsum(net * finance.discount_factors(rate, len(net) - 1)),
+    }
+    rates = [f"{100 * value:.1f} %" for value in finance.rates_of_return(net)]
+    returns = "There is no internal rate of return."
+    if rates:
+        returns = f"The internal rate{'s of return are' if len(rates) > 1 else ' of return is'} {' and '.join(rates)}."
+    simple, discounted = (float(finance.payback_years(net, at)) for at in (0.0, rate))
+    text = (
+        f"The net present value at {100 * rate:.3g} % is {finance.net_present_value(net, rate):,.0f} {currency}. "
+        f"{returns} Payback: {_years(simple)}; discounted: {_years(discounted)}."
+    )
+    chart = Chart(
+        name="cash_flow",
+        caption="Cash flow by year, and its running total",
+        x=years,
+        x_label="Year",
+        y_label=currency,
+        bars=items,
+        lines=cumulative,
+    )
+    table = Table(name="cash_flow", caption=f"Cash flow, {currency}", columns={"Year": years, **items, "Net": net})
+    return Section(title="Cash flow", text=text, blocks=[chart, table])
+
+
+def carbon_section(
+    *,
+    baseline_t: float,
+    emitted_t: float,
+    embodied_t: np.ndarray,
+    grid_kwh: float,
+    grid_kg_per_kwh: float,
+    baseline_grid_kwh: float = 0.0,
+    future_kg_per_kwh: Sequence[float] = (),
+) -> Section:
+    """Carbon payback, and the yearly emissions on cleaner grids.
+
+    ``baseline_t`` and ``emitted_t`` are a year's emissions without and with the project, of which ``baseline_grid_kwh``
+    and ``grid_kwh`` come from the grid at ``grid_kg_per_kwh``. ``embodied_t`` runs from year 0.
+    """
+    life = len(embodied_t) - 1
+    years = np.arange(life + 1)
+    saved_t = baseline_t - emitted_t
+    first, whole = carbon_payback_years([embodied_t[0], embodied_t.sum()], saved_t)
+    text = (
+        f"A year's emissions go from {baseline_t:,.2f} t to {emitted_t:,.2f} t of CO2. Making the equipment emits "
+        f"{embodied_t[0]:,.1f} t. Carbon payback: {_years(first, 2)}; with replacements: {_years(whole, 2)}."
+    )
+    chart = Chart(
+        name="carbon_payback",
+        caption="CO2 saved so far, less the emissions of making the equipment",
+        x=years,
+        x_label="Year",
+        y_label="t CO2",
+        lines={"Net CO2 saved": saved_t * years - np.cumsum(embodied_t)},
+        marks={"Carbon payback": float(first)} if first <= life else {},
+    )
+    factors = np.array([grid_kg_per_kwh, *future_kg_per_kwh])
+    change_t_per_kwh = (factors - grid_kg_per_kwh) / 1000
+    emitted = emitted_t + grid_kwh * change_t_per_kwh
+    baseline = baseline_t + baseline_grid_kwh * change_t_per_kwh
+    table = Table(
+        name="grid_decarbonisation",
+        caption="The same design on a cleaner grid",
+        columns={
+            "Grid, kg/kWh": factors,
+            "Emitted, t/year": emitted,
+            "Reduction, %": 100 * (1 - emitted / np.where(baseline > 0, baseline, np.nan)),
+            f"Avoided in {life} years, t": life * (baseline - emitted),
+        },
+    )
+    return Section(title="Carbon", text=text, blocks=[chart, table])
+
+
+def _years(value: float, digits: int = 1) -> str:
+    return f"{value:.{digits}f} years" if np.isfinite(value) else "none"
