@@ -25,6 +25,9 @@ class Algorithm(Parameters):
         started again on what is left.
         """
 
+    def prepare(self) -> None:
+        """Import or compile what ``search`` needs. Called before each run's clock starts, so keep repeats cheap."""
+
     def finds_fronts(self) -> bool:
         """Whether ``search`` calls ``evaluate_objectives``, and so can take a goal that is a front."""
         return False

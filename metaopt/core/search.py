@@ -10,7 +10,7 @@ import numpy as np
 from metaopt.core.algorithm import Algorithm
 from metaopt.core.evaluator import BudgetSpent, Evaluator
 from metaopt.core.handling import PENALTY_WEIGHT, Handling
-from metaopt.core.pareto import compromise
+from metaopt.core.pareto import compromise, nondominated
 from metaopt.core.task import Outcome, Task
 from metaopt.errors import InputError
 
@@ -60,6 +60,9 @@ def search(
         raise InputError(f"the budget must be at least 1 evaluation, not {budget}.")
     evaluator = Evaluator(task, budget, algorithm.handling or handling, penalty_weight)
     rng = np.random.default_rng(seed)
+    algorithm.prepare()
+    if task.kind == "front":
+        nondominated(np.empty((0, 2)))  # imports moocore before the clock starts
     started = time.perf_counter()
     with suppress(BudgetSpent):
         while evaluator.remaining:

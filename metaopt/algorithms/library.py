@@ -1,0 +1,49 @@
+"""What the adapters share: the cube that a library searches, and a fence around its global state."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from metaopt.core.evaluator import Evaluator
+
+PROCESS_LOCK = threading.RLock()
+"""Held while a library uses what the whole process shares, so that threads take turns."""
+
+
+class Cube:
+    """An evaluator seen through the box [``low``, 1]^n, so that no step depends on a variable's unit or offset."""
+
+    def __init__(self, evaluator: Evaluator, low: float = 0.0) -> None:
+        self._evaluator = evaluator
+        self._stretch = (evaluator.upper - evaluator.lower) / (1 - low)
+        self._origin = evaluator.lower - low * self._stretch
+
+    def evaluate(self, points: np.ndarray) -> np.ndarray:
+        return self._evaluator.evaluate(points * self._stretch + self._origin)
+
+    def evaluate_objectives(self, points: np.ndarray) -> np.ndarray:
+        return self._evaluator.evaluate_objectives(points * self._stretch + self._origin)
+
+
+def generations(evaluator: Evaluator, pop_size: int) -> int:
+    """How many generations follow the first population, for a schedule that ends with the budget."""
+    return max(1, -(-evaluator.remaining // pop_size) - 1)
+
+
+def draw_seed(rng: np.random.Generator) -> int:
+    """A seed that every library accepts. Never 0, which some take for "use the clock"."""
+    return int(rng.integers(1, 2**31))
+
+
+@contextmanager
+def borrowed_global_generator(rng: np.random.Generator) -> Iterator[None]:
+    """Seed numpy's global generator from ``rng`` and put it back afterwards."""
+    with PROCESS_LOCK:
+        state = np.random.get_state(legacy=False)  # noqa: NPY002
+        np.random.seed(draw_seed(rng))  # noqa: NPY002
+        try:
+            yield
+        finally:
+            np.random.set_state(state)  # noqa: NPY002
