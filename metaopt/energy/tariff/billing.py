@@ -1,0 +1,240 @@
+"""A tariff on one time axis: it bills populations of profiles, and shows optimisers its terms."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from metaopt.energy.tariff import convexity
+from metaopt.energy.tariff.demand import DemandTable, PeakMeter
+from metaopt.energy.tariff.model import Tariff
+from metaopt.energy.tariff.structure import (
+    BillingMonth,
+    Demand,
+    EnergyTiers,
+    Floor,
+    Item,
+    Peak,
+    Rate,
+    Surplus,
+    hinge_cost,
+)
+from metaopt.energy.timeaxis import TimeAxis
+from metaopt.errors import InputError
+
+_VALUES_AT_ONCE = 2**19  # bounds the temporary arrays, whatever the population
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledTariff:
+    """The bill is the sum of ``buy_price`` on import, less ``sell_price`` on export, the ``tiers``, the ``demands``
+    on the ``peaks``, and ``fixed`` (months x items), less the ``surpluses``; the ``floors`` then raise it, in order.
+
+    A profile is mean kW for each step, with any leading axes for designs. Pass import and export, both at least zero,
+    or one net profile that is negative while the site exports. ``contracted_kw`` is one value, or one for each design.
+    """
+
+    tariff: Tariff
+    axis: TimeAxis
+    items: tuple[Item, ...]
+    months: tuple[BillingMonth, ...]
+    rates: tuple[Rate, ...]
+    tiers: tuple[EnergyTiers, ...]
+    interval_starts: np.ndarray
+    peaks: tuple[Peak, ...]
+    demands: tuple[Demand, ...]
+    fixed: np.ndarray
+    surpluses: tuple[Surplus, ...]
+    floors: tuple[Floor, ...]
+    warnings: tuple[str, ...]
+
+    def total(
+        self, import_kw: ArrayLike, export_kw: ArrayLike | None = None, *, contracted_kw: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Each design's bill for the whole axis."""
+        return self._bill(self._merged_rates, import_kw, export_kw, contracted_kw).sum(axis=(-2, -1))
+
+    def itemise(
+        self, import_kw: ArrayLike, export_kw: ArrayLike | None = None, *, contracted_kw: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Each design's bill as months x items. Payments to the site are negative."""
+        return self._bill(self.rates, import_kw, export_kw, contracted_kw)
+
+    def statement(
+        self, import_kw: ArrayLike, export_kw: ArrayLike | None = None, *, contracted_kw: float | None = None
+    ) -> pd.DataFrame:
+        """One profile's bill, a row for each month and item: month, item, kind, quantity, unit and amount."""
+        amounts = self.itemise(import_kw, export_kw, contracted_kw=contracted_kw)
+        if amounts.ndim != 2:
+            raise ValueError("a statement is for one profile; use itemise for a population")
+        quantities = self._quantities(*_split(*self._rows(import_kw, export_kw)), self._contract(contracted_kw, ()))
+        rows = [
+            (month.label, item.name, item.kind, quantities[m, i], item.unit, amounts[m, i] + 0.0)
+            for m, month in enumerate(self.months)
+            for i, item in enumerate(self.items)
+        ]
+        return pd.DataFrame(rows, columns=["month", "item", "kind", "quantity", "unit", "amount"])
+
+    def peak_kw(self, import_kw: np.ndarray) -> np.ndarray:
+        """The value of each of ``peaks``, for designs x steps of import."""
+        return self._meter(import_kw)
+
+    @cached_property
+    def buy_price(self) -> np.ndarray:
+        """Money for one more imported kWh in each step, within the first tiers and with no floor binding."""
+        return self._sum_of([rate for rate in self.rates if self.items[rate.item].kind == "energy"])
+
+    @cached_property
+    def sell_price(self) -> np.ndarray:
+        """Money for one more exported kWh in each step, net metering included, on the same terms."""
+        return self._sum_of([rate for rate in self.rates if rate.netted or self.items[rate.item].kind == "export"])
+
+    @cached_property
+    def needs_contract(self) -> bool:
+        """Whether the bill depends on the contracted demand."""
+        return any(demand.contract_share or demand.excess for demand in self.demands)
+
+    @cached_property
+    def why_not_convex(self) -> tuple[str, ...]:
+        """Plain reasons. With none, the bill is convex in net import and contract, and an LP states it exactly."""
+        return tuple(dict.fromkeys(convexity.obstacles(self)))
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether ``buy_price``, ``sell_price`` and ``fixed`` are the whole bill."""
+        return not (self.tiers or self.demands or self.floors or self.surpluses)
+
+    def up_to(self, import_kw: float) -> Self:
+        """The same bill for profiles that never import more than this, without the tiers that they cannot reach."""
+        tiers, demands = convexity.reachable_tiers(self, import_kw), convexity.reachable_demands(self, import_kw)
+        return replace(self, tiers=tuple(tiers), demands=tuple(demands))
+
+    def interval_means(self, peak: Peak) -> Any:
+        """A sparse matrix, intervals x steps. Times a profile, it gives the means whose highest is this peak."""
+        from scipy.sparse import csr_array
+
+        interval = np.searchsorted(self.interval_starts, peak.steps, side="right") - 1
+        row = np.searchsorted(peak.intervals, interval)
+        return csr_array((1 / np.bincount(row)[row], (row, peak.steps)), shape=(peak.intervals.size, self.axis.steps))
+
+    @cached_property
+    def _meter(self) -> PeakMeter:
+        return PeakMeter(self.peaks, self.interval_starts, self.axis.steps)
+
+    @cached_property
+    def _demand_table(self) -> DemandTable:
+        return DemandTable(self.demands)
+
+    @cached_property
+    def _merged_rates(self) -> tuple[Rate, ...]:
+        """Rates that the floors treat alike, summed into their first item: a total need not tell them apart."""
+        groups: dict[tuple[str, bool], list[Rate]] = {}
+        for rate in self.rates:
+            groups.setdefault((self.items[rate.item].kind, rate.netted), []).append(rate)
+        return tuple(replace(group[0], price=self._sum_of(group)) for group in groups.values())
+
+    def _sum_of(self, rates: list[Rate]) -> np.ndarray:
+        total = sum((rate.price for rate in rates), np.zeros(self.axis.steps))
+        total.flags.writeable = False
+        return total
+
+    def _rows(self, import_kw: ArrayLike, export_kw: ArrayLike | None) -> tuple[np.ndarray, np.ndarray | None]:
+        imports, steps = np.asarray(import_kw, dtype=float), self.axis.steps
+        if imports.shape[-1:] != (steps,):
+            raise ValueError(f"a profile of shape {imports.shape} does not end in the axis's {steps} steps")
+        if export_kw is None:
+            return imports.reshape(-1, steps), None
+        exports = np.broadcast_to(np.asarray(export_kw, dtype=float), imports.shape)
+        return imports.reshape(-1, steps), exports.reshape(-1, steps)
+
+    def _contract(self, contracted_kw: ArrayLike | None, designs: tuple[int, ...]) -> np.ndarray:
+        given = self.tariff.contracted_kw if contracted_kw is None else contracted_kw
+        if given is None and self.needs_contract:
+            raise InputError("the tariff has a charge on contracted demand. Give it contracted_kw.")
+        return np.broadcast_to(np.asarray(0.0 if given is None else given, dtype=float), designs).reshape(-1)
+
+    def _bill(
+        self, rates: tuple[Rate, ...], import_kw: ArrayLike, export_kw: ArrayLike | None, contract: ArrayLike | None
+    ) -> np.ndarray:
+        designs = np.shape(import_kw)[:-1]
+        imports, exports = self._rows(import_kw, export_kw)
+        contracted_kw = self._contract(contract, designs)
+        amounts = np.tile(self.fixed, (len(imports), 1, 1))
+        at_once = max(_VALUES_AT_ONCE // self.axis.steps, 1)
+        for start in range(0, len(imports), at_once):
+            rows = slice(start, start + at_once)
+            flows = _split(imports[rows], None if exports is None else exports[rows])
+            self._add_usage(amounts[rows], rates, *flows, contracted_kw[rows])
+        for floor in self.floors:
+            reached = amounts[:, floor.months][:, :, floor.over].sum(axis=(1, 2))
+            amounts[:, floor.months.stop - 1, floor.item] = np.maximum(floor.amount - reached, 0)
+        return amounts.reshape(*designs, *self.fixed.shape)
+
+    def _add_usage(
+        self,
+        amounts: np.ndarray,
+        rates: tuple[Rate, ...],
+        imports: np.ndarray,
+        exports: np.ndarray | None,
+        contracted_kw: np.ndarray,
+    ) -> None:
+        for rate in rates:
+            amounts[:, :, rate.item] += self._metered(rate, rate.price, imports, exports)
+        peak_kw, table = self._meter(imports), self._demand_table
+        cells: Any = (slice(None), table.month, table.item)
+        np.add.at(amounts, cells, table.cost(table.billed_kw(peak_kw, contracted_kw)))
+        for tiers in self.tiers:
+            steps = self.months[tiers.month].steps
+            kw = imports[:, steps] - exports[:, steps] if tiers.netted and exports is not None else imports[:, steps]
+            amounts[:, tiers.month, tiers.item] += _tier_cost(tiers, kw, self.axis.step_hours, peak_kw)
+        for surplus in self.surpluses if exports is not None else ():
+            steps = slice(self.months[surplus.months][0].steps.start, self.months[surplus.months][-1].steps.stop)
+            kwh = (np.asarray(exports)[:, steps] - imports[:, steps]).sum(axis=1) * self.axis.step_hours
+            amounts[:, surplus.months.stop - 1, surplus.item] -= surplus.price * np.maximum(kwh, 0)
+
+    def _metered(self, rate: Rate, weights: np.ndarray, imports: np.ndarray, exports: np.ndarray | None) -> np.ndarray:
+        """Designs x months of weighted kWh, exports counting against. Unlike BLAS, einsum sums alike on any threads."""
+        total = np.zeros((len(imports), len(self.months)))
+        is_export = self.items[rate.item].kind == "export"
+        for number, month in enumerate(self.months):
+            if not is_export:
+                total[:, number] = np.einsum("ds,s->d", imports[:, month.steps], weights[month.steps])
+            if exports is not None and (is_export or rate.netted):
+                total[:, number] -= np.einsum("ds,s->d", exports[:, month.steps], weights[month.steps])
+        return total * self.axis.step_hours
+
+    def _quantities(self, imports: np.ndarray, exports: np.ndarray | None, contracted_kw: np.ndarray) -> np.ndarray:
+        """Months x items of what one profile is billed for. For daily peaks it is the month's highest."""
+        quantities = np.zeros(self.fixed.shape)
+        for rate in self.rates:
+            quantities[:, rate.item] = self._metered(rate, rate.share, imports, exports)[0]
+        table = self._demand_table
+        np.maximum.at(quantities, (table.month, table.item), table.billed_kw(self._meter(imports), contracted_kw)[0])
+        for number, item in enumerate(self.items):
+            if item.kind == "fixed":
+                quantities[:, number] = [month.count(item.unit.removesuffix("s")) for month in self.months]
+            elif item.unit == "kVA":
+                quantities[:, number] /= self.tariff.power_factor
+            elif not item.unit:
+                quantities[:, number] = np.nan
+        return quantities
+
+
+def _split(imports: np.ndarray, exports: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None]:
+    """Import and export, from both or from a net profile. No export at all is None."""
+    if exports is not None or imports.min() >= 0:
+        return imports, exports
+    drawn = np.maximum(imports, 0)
+    return drawn, drawn - imports
+
+
+def _tier_cost(tiers: EnergyTiers, kw: np.ndarray, step_hours: float, peak_kw: np.ndarray) -> np.ndarray:
+    own_kwh = np.einsum("ds,s->d", kw, tiers.share) * step_hours
+    edge_scale = 1.0 if tiers.per_peak is None else peak_kw[:, tiers.per_peak]
+    if not tiers.pooled:
+        return hinge_cost(tiers.hinges, own_kwh, edge_scale)
+    all_kwh = kw.sum(axis=1) * step_hours
+    return hinge_cost(tiers.hinges, all_kwh, edge_scale) * own_kwh / np.where(all_kwh > 0, all_kwh, 1)

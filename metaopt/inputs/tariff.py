@@ -1,0 +1,69 @@
+"""The tariff of a study: a TOML file, a URDB record, a bundled name, or a table of the study file itself."""
+
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationInfo, model_validator
+
+from metaopt.core.parameters import InputFile, parameter
+from metaopt.energy.tariff import CompiledTariff, Tariff, compile_tariff
+from metaopt.energy.timeaxis import TimeAxis
+from metaopt.errors import InputError, unknown_name
+from metaopt.inputs.text import read_text, read_toml
+from metaopt.inputs.urdb import read_urdb
+
+
+class TariffSource(Tariff):
+    """A tariff stated in place or in a file. A bare path, a bundled tariff's name or one price per kWh also serves."""
+
+    file: InputFile | None = parameter(
+        None, "", "A TOML tariff, a URDB record in JSON or a bundled tariff's name. Keys given here replace the file's."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_file(cls, data: Any, info: ValidationInfo) -> Any:
+        if isinstance(data, str | Path):
+            data = {"file": data}
+        elif isinstance(data, int | float) and not isinstance(data, bool):
+            data = {"energy": {"price": data}}
+        if not isinstance(data, Mapping) or not isinstance(data.get("file"), str | Path):
+            return data
+        path = _find(data["file"], (info.context or {}).get("folder"))
+        stated = cls.build(_read_keys(path), where=f"{path}:", folder=path.parent)
+        return {key: value for key, value in stated.items() if key in stated.model_fields_set} | {**data, "file": path}
+
+    def compile(self, axis: TimeAxis) -> CompiledTariff:
+        """The tariff on this axis, with its price series read. Show the user the result's ``warnings``."""
+        return compile_tariff(self, axis)
+
+
+def read_tariff(tariff: str | Path | Mapping[str, Any] | float, **keys: Any) -> TariffSource:
+    """A tariff from any form that a study accepts. ``keys`` replace those that it states."""
+    source = TariffSource.build(tariff)  # type: ignore[arg-type]
+    return source.replace(**keys) if keys else source
+
+
+def _find(name: str | Path, folder: Path | None) -> Path:
+    path = (Path(folder or Path.cwd()) / Path(name).expanduser()).resolve()
+    if path.is_file():
+        return path
+    if Path(name).stem != str(name):
+        raise InputError(f"there is no file {path}. Paths are relative to the file that names them.")
+    bundled = {file.stem: file for file in Path(str(resources.files("metaopt_configs"))).glob("tariffs/*.toml")}
+    if str(name) not in bundled:
+        raise InputError(f"there is no file {path}, and it is an {unknown_name('bundled tariff', str(name), bundled)}")
+    return bundled[str(name)]
+
+
+def _read_keys(path: Path) -> dict[str, Any]:
+    notes: list[str] = []
+    start = "".join(read_text(path, [])[:200].split())
+    is_json = path.suffix.casefold() == ".json" or start.startswith(("{", "[{", '"{'))
+    keys = read_urdb(path, notes) if is_json else read_toml(path, notes)
+    if "file" in keys:
+        raise InputError(f"{path}: a tariff file cannot name another. Put file and its changes in the study's tariff.")
+    stated = keys.get("notes", [])
+    return keys | {"notes": list(dict.fromkeys(notes)) + (stated if isinstance(stated, list) else [stated])}
