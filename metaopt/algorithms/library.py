@@ -13,18 +13,25 @@ PROCESS_LOCK = threading.RLock()
 
 
 class Cube:
-    """An evaluator seen through the box [``low``, 1]^n, so that no step depends on a variable's unit or offset."""
+    """An evaluator seen through the box [``low``, 1]^n, so that no step depends on a variable's unit or offset.
 
-    def __init__(self, evaluator: Evaluator, low: float = 0.0) -> None:
+    Idle axes bring n up to ``least_dimension``, for methods that cannot work with fewer.
+    """
+
+    def __init__(self, evaluator: Evaluator, low: float = 0.0, least_dimension: int = 1) -> None:
+        self.dimension = max(evaluator.dimension, least_dimension)
         self._evaluator = evaluator
         self._stretch = (evaluator.upper - evaluator.lower) / (1 - low)
         self._origin = evaluator.lower - low * self._stretch
 
     def evaluate(self, points: np.ndarray) -> np.ndarray:
-        return self._evaluator.evaluate(points * self._stretch + self._origin)
+        return self._evaluator.evaluate(self._positions(points))
 
     def evaluate_objectives(self, points: np.ndarray) -> np.ndarray:
-        return self._evaluator.evaluate_objectives(points * self._stretch + self._origin)
+        return self._evaluator.evaluate_objectives(self._positions(points))
+
+    def _positions(self, points: np.ndarray) -> np.ndarray:
+        return points[:, : len(self._origin)] * self._stretch + self._origin
 
 
 def generations(evaluator: Evaluator, pop_size: int) -> int:

@@ -1,16 +1,25 @@
 """mealpy's optimisers: ``gwo`` and the family ``mealpy:``."""
 
-from collections.abc import Callable
-from importlib import import_module
-from typing import Any
+import csv
+import json
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cache
+from importlib import import_module, metadata, resources
+from typing import Any, Self
 
 import numpy as np
+from pydantic import ConfigDict, model_validator
 
+from metaopt.algorithms.family import check_keywords, check_offered, checking, keyword_defaults, rehearsing
 from metaopt.algorithms.library import Cube, borrowed_global_generator, draw_seed, generations
 from metaopt.algorithms.settings import GwoSettings
-from metaopt.core.evaluator import Evaluator
+from metaopt.core.algorithm import Algorithm
+from metaopt.core.evaluator import BudgetSpent, Evaluator
+from metaopt.core.parameters import parameter
 
 _MOST_EPOCHS = 100_000  # mealpy's own limit
+_REHEARSAL_EPOCHS = 10
 
 
 def _solve(
@@ -48,7 +57,8 @@ def _solve(
         if own.generate_agent is Optimizer.generate_agent and own.generate_population is Optimizer.generate_population:
             optimiser.generate_population = populate
     problem = Box(FloatVar(lb=[-1.0] * dimension, ub=[1.0] * dimension), "min", log_to=None)
-    optimiser.solve(problem, mode="swarm" if batched else "single", seed=seed)
+    with np.errstate(all="ignore"):  # many divide by a spread that has shrunk to 0, and carry on
+        optimiser.solve(problem, mode="swarm" if batched else "single", seed=seed)
 
 
 class GreyWolf(GwoSettings):
@@ -63,3 +73,124 @@ class GreyWolf(GwoSettings):
         optimiser = OriginalGWO(min(generations(evaluator, self.pop_size), _MOST_EPOCHS), self.pop_size)
         with borrowed_global_generator(rng):
             _solve(optimiser, Cube(evaluator, -1.0).evaluate, evaluator.dimension, draw_seed(rng), batched=True)
+
+
+@cache
+def optimisers() -> dict[str, Any]:
+    """Every optimiser class of the installed mealpy, by name."""
+    import mealpy
+
+    return mealpy.get_all_optimizers(verbose=False)
+
+
+def _create(member: str, epochs: int, keywords: Mapping[str, Any]) -> Any:
+    """An optimiser with ``epochs``, or with more where its options demand a longer run."""
+    while True:
+        try:
+            return optimisers()[member](epoch=min(epochs, _MOST_EPOCHS), **keywords)
+        except ValueError:
+            if epochs >= _MOST_EPOCHS:
+                raise
+            epochs += epochs // 4 + 1
+
+
+@cache
+def _rehearse(member: str, keywords_json: str, dimension: int) -> tuple[int, float]:
+    """Evaluations before the first epoch and in each, counted on a function that costs nothing.
+
+    An epoch takes from a fraction of a population to hundreds, and mealpy's schedules count epochs.
+    """
+    optimiser = _create(member, _REHEARSAL_EPOCHS, json.loads(keywords_json))
+    evolve, count, starts = optimiser.evolve, 0, []
+
+    def bowl(points: np.ndarray) -> np.ndarray:
+        nonlocal count
+        count += len(points)
+        return 1 + ((points - 0.3) ** 2).sum(axis=1)
+
+    def counted(epoch: int) -> None:
+        if epoch > _REHEARSAL_EPOCHS:
+            raise BudgetSpent
+        starts.append(count)
+        evolve(epoch)
+
+    optimiser.evolve = counted
+    with borrowed_global_generator(np.random.default_rng(0)), suppress(BudgetSpent):
+        _solve(optimiser, bowl, dimension, 1, batched=False)
+    return starts[0], max((count - starts[0]) / len(starts), 1.0)
+
+
+class MealpyMember(Algorithm):
+    """Any optimiser of mealpy. Keys beyond these fields are its options, under mealpy's names."""
+
+    model_config = ConfigDict(extra="allow")
+
+    member: str = parameter(doc="The class's name in mealpy")
+    batched: bool = parameter(False, doc="Whether mealpy's swarm mode leaves this optimiser's steps unchanged")
+    least_dimension: int = parameter(1, doc="The fewest axes that it works with; idle ones fill up", ge=1)
+    pop_size: int = parameter(30, doc="Designs in the population", ge=2)
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {"pop_size": self.pop_size, **(self.model_extra or {})}
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        if self.model_extra:
+            check_keywords(self.keywords, _option_defaults(self.member))
+        return self
+
+    def prepare(self) -> None:
+        optimisers()
+
+    def search(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
+        cube = Cube(evaluator, -1.0, self.least_dimension)
+        first, per_epoch = _rehearse(self.member, json.dumps(self.keywords), cube.dimension)
+        epochs = max(2, int(np.ceil((evaluator.remaining - first) / per_epoch)))
+        with borrowed_global_generator(rng):
+            optimiser = _create(self.member, epochs, self.keywords)
+            _solve(optimiser, cube.evaluate, cube.dimension, draw_seed(rng), batched=self.batched)
+
+
+def _option_defaults(member: str) -> dict[str, Any]:
+    """Without ``epoch``, which follows from the budget. mealpy writes some fractions' defaults as whole numbers."""
+    defaults = keyword_defaults(optimisers()[member], hidden={"epoch"})
+    created = _create(member, 1000, {})
+    return {
+        name: float(value) if isinstance(value, int) and isinstance(getattr(created, name, None), float) else value
+        for name, value in defaults.items()
+    }
+
+
+@cache
+def _verdicts() -> dict[str, dict[str, str]]:
+    """The conformance survey's rows for the installed release, or else for the newest surveyed."""
+    text = resources.files(__package__).joinpath("mealpy_verdicts.csv").read_text(encoding="utf-8")
+    rows = list(csv.DictReader(text.splitlines()))
+    releases = {row["release"] for row in rows}
+    installed = metadata.version("mealpy")
+    release = installed if installed in releases else max(releases)
+    return {row["name"]: row for row in rows if row["release"] == release}
+
+
+class _MealpyFamily:
+    def catalogue(self) -> dict[str, str]:
+        return {name: row["reason"] for name, row in _verdicts().items()}
+
+    def build(self, name: str, options: Mapping[str, Any]) -> Algorithm:
+        check_offered("mealpy", name, self.catalogue())
+        where, row = f"algorithm mealpy:{name}", _verdicts()[name]
+        surveyed = {key: row[key] for key in ("pop_size", "batched", "least_dimension")} | {"member": name}
+        if not options:
+            return MealpyMember.build(surveyed, where=where)
+        keywords = {"pop_size": int(row["pop_size"]), **options}
+        with checking(f"mealpy:{name}"):
+            if "epoch" in options:
+                raise ValueError("epoch follows from the budget. Drop it and set experiment.budget")
+            check_keywords(options, _option_defaults(name))
+            with rehearsing("mealpy", options):
+                _rehearse(name, json.dumps(keywords), 4)
+        return MealpyMember.build(surveyed | keywords, where=where)
+
+
+FAMILY = _MealpyFamily()

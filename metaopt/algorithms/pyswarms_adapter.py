@@ -3,11 +3,12 @@
 import logging.config
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
+from metaopt.algorithms.family import ClassFamily
 from metaopt.algorithms.library import PROCESS_LOCK, Cube, borrowed_global_generator, generations
 from metaopt.algorithms.settings import PsoSettings, one_of
 from metaopt.core.evaluator import Evaluator
@@ -105,3 +106,32 @@ class ConstrainedParticleSwarm(ParticleSwarm):
     """Particle swarm optimisation that ranks designs by Deb's feasibility rules in place of a penalty, by pyswarms."""
 
     handling: ClassVar[Handling | None] = "feasibility"
+
+
+class LocalBestSwarm(ParticleSwarm):
+    """Particle swarm optimisation in which each particle follows the best of its nearest neighbours, by pyswarms."""
+
+    k: int = parameter(5, doc="Particles in a neighbourhood, the particle itself included", ge=1)
+    p: Literal[1, 2] = parameter(2, doc="The norm of distances: 1 or 2")
+    static: bool = parameter(False, doc="Whether the first neighbourhoods are kept for the whole run")
+
+    @model_validator(mode="after")
+    def _check_neighbours(self) -> Self:
+        if self.k > self.pop_size:
+            raise ValueError(f"k must be at most pop_size, {self.pop_size}, but is {self.k}")
+        if self.k == 1 and self.static:
+            raise ValueError("a static neighbourhood needs a k of at least 2")
+        return self
+
+    def create(self, pyswarms: Any, options: dict[str, Any], **common: Any) -> Any:
+        return pyswarms.single.LocalBestPSO(options=options | {"k": self.k, "p": self.p}, static=self.static, **common)
+
+
+FAMILY = ClassFamily(
+    "pyswarms",
+    {"global_best": ParticleSwarm, "local_best": LocalBestSwarm},
+    {
+        "binary": "it searches strings of bits",
+        "general_optimizer": "use global_best for its star topology and local_best for its ring",
+    },
+)

@@ -11,7 +11,7 @@ Handling = Literal["penalty", "feasibility"]
 PENALTY_WEIGHT = 1e6
 """On scaled objectives and constraints, this puts the penalised minimum about 1e-6 outside a binding constraint."""
 
-_WORST = 1e100  # finite, and safe to square, because libraries do arithmetic on fitness
+WORST = 1e100  # finite, and safe to square, because libraries do arithmetic on fitness
 _INFEASIBLE = 1000.0  # above asinh of any float
 
 
@@ -22,11 +22,11 @@ def fitness(scaled: np.ndarray, batch: Batch, handling: Handling, penalty_weight
     number that does not depend on the rest of the population: feasible designs by cost, then the others by violation.
     """
     if handling == "penalty":
-        excess = np.minimum(batch.excess, _WORST)
-        values = np.minimum(scaled + penalty_weight * (excess * excess).sum(axis=1, keepdims=True), _WORST / 2)
-        values = np.maximum(values, -_WORST)
+        excess = np.minimum(batch.excess, WORST)
+        values = np.minimum(scaled + penalty_weight * (excess * excess).sum(axis=1, keepdims=True), WORST / 2)
+        values = np.maximum(values, -WORST)
     else:
         violation = batch.violation[:, None]
         values = np.where(violation > 0, _INFEASIBLE + np.arcsinh(violation), np.arcsinh(scaled))
-    values[batch.violation == np.inf] = _WORST
+    values[batch.violation == np.inf] = WORST
     return values
