@@ -1,0 +1,202 @@
+"""A problem's series on one time axis."""
+
+import calendar
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from metaopt.core.parameters import Parameters, parameter
+from metaopt.energy.timeaxis import TimeAxis
+from metaopt.errors import InputError
+from metaopt.inputs.placing import place
+from metaopt.inputs.readings import COMMON_YEAR
+from metaopt.inputs.regular import Regular, regularise
+from metaopt.inputs.resources import peak_hour
+from metaopt.inputs.site_zone import site_zone
+from metaopt.inputs.sources import SeriesSource
+from metaopt.inputs.stamps import DAY, HOUR
+from metaopt.inputs.text import tell
+from metaopt.inputs.zones import Zone, standard_offset
+
+_USUAL_NOON = (11.1, 13.7)  # solar noon on the standard clock lies within these hours in nearly every country
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """Series on one axis: loads in kW, prices per kWh, generation in kW per kW, emission factors in kg per kWh."""
+
+    axis: TimeAxis
+    series: Mapping[str, NDArray[np.float64]]
+    notes: tuple[str, ...]
+    """What was assumed and repaired, for ``Problem.notes``."""
+    years: Mapping[str, int]
+    """The year that each dated series was taken from."""
+
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
+        return self.series[name]
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(dict(self.series), index=self.axis.index)
+
+
+class Calendar(Parameters):
+    """The keys of a study's calendar. A problem inherits them and calls ``align`` with its sources, the load first."""
+
+    year: int | None = parameter(
+        None, "", "The calendar year, which sets weekdays. Left out: the load's.", ge=1900, le=2150
+    )
+    timezone: Zone | None = parameter(None, "", "The site's zone, such as Europe/Zagreb. Left out: the load's.")
+    step_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] | None = parameter(
+        None, "min", "The study's step. Left out: the load's, kept within 15 to 60."
+    )
+
+    def align(self, **sources: SeriesSource | None) -> Aligned:
+        """One year of each source under its name. A source that is None is left out."""
+        return _Inputs(self, sources).one_year()
+
+    def align_years(self, **sources: SeriesSource | None) -> list[Aligned]:
+        """One result for each whole year of the longest source, in order. Shorter sources repeat.
+
+        Each year has the calendar of the load's year in it, so with one year of load all share one axis.
+        """
+        return _Inputs(self, sources).every_year()
+
+
+def assumed_year(year: int) -> str:
+    day = datetime.date(year, 1, 1).strftime("%A")
+    return f"No year is given, so the calendar of {year} is assumed, which begins on a {day}. Set `year`."
+
+
+class _Inputs:
+    """The sources, read once, and the calendar that they lead to."""
+
+    def __init__(self, keys: Calendar, sources: Mapping[str, SeriesSource | None]) -> None:
+        self.keys = keys
+        self.notes: list[str] = []
+        given = {name: source for name, source in sources.items() if source is not None}
+        self.sources = dict(sorted(given.items(), key=lambda item: item[1].kind != "load"))
+        found = {name: source.read(name, self.notes) for name, source in self.sources.items()}
+        self.zone = keys.timezone or site_zone([(self.sources[name], found[name]) for name in found], self.notes)
+        self.series: dict[str, Regular] = {}
+        self.values: dict[str, NDArray[np.float64]] = {}
+        for name, source in self.sources.items():
+            if (readings := found[name]) is not None:
+                self.series[name] = regularise(readings, source, self.zone, source.weekly, self.notes)
+                self.values[name] = source.convert(self.series[name], self.notes)
+        if len(currencies := {series.readings.currency for series in self.series.values()} - {""}) > 1:
+            tell(self.notes, f"Prices in {' and '.join(sorted(currencies))} are mixed. `scale` converts a currency.")
+        self.step_minutes = keys.step_minutes or self._step_minutes()
+        self.year = keys.year or self._year()
+
+    def _step_minutes(self) -> int:
+        name, series = next(iter(self.series.items()), ("", None))
+        if series is None or series.step == HOUR:
+            return 60
+        minutes = next((usual for usual in (15, 20, 30) if series.step <= usual * 60), 60)
+        tell(
+            self.notes,
+            f"The step is {minutes} minutes, after {name}'s {series.step / 60:g}. `step_minutes` sets another.",
+        )
+        return minutes
+
+    def _is_dated(self, name: str) -> bool:
+        readings = self.series[name].readings
+        return readings.calendar == "dated" or (readings.calendar == "bare" and self.sources[name].year is not None)
+
+    def _year(self) -> int:
+        first = next(iter(self.series.values()), None)
+        days = 365 if first is None else round((first.end - first.start) / DAY)
+        for name in sorted(self.series, key=lambda name: not self.sources[name].weekly):
+            year = self.sources[name].year or self.series[name].best_year
+            if self._is_dated(name) and (self.series[name] is first or calendar.isleap(year) == (days == 366)):
+                if self.sources[name].year is None:
+                    tell(
+                        self.notes,
+                        f"The calendar is {year}, from {self.series[name].readings.name}. `year` sets another.",
+                    )
+                return year
+        year = first.best_year if first and days == 366 else COMMON_YEAR
+        tell(self.notes, assumed_year(year))
+        return year
+
+    def _source_year(self, name: str, year: int) -> int:
+        series, wanted = self.series[name], self.sources[name].year
+        if wanted is not None and series.readings.calendar == "dated":
+            if wanted not in series.missing_days:
+                span = f"{series.shown(series.start)} to {series.shown(series.end)}"
+                raise InputError(f"{series.readings.name}: runs from {span}, so it has no {wanted}. Change its `year`.")
+            return wanted
+        if not self._is_dated(name):
+            return min(series.whole_years, default=series.best_year)
+        serves = year in series.whole_years or (not series.whole_years and series.missing_days.get(year, 366) < 360)
+        return year if serves else series.best_year
+
+    def one_year(self) -> Aligned:
+        years = {name: self._source_year(name, self.year) for name in self.series}
+        for name, series in self.series.items():
+            if series.end - series.start > 400 * DAY and self.sources[name].year is None:
+                which = years[name] if self._is_dated(name) else "the first"
+                tell(
+                    self.notes,
+                    f"{series.readings.name}: holds more than a year; {which} is used. Its `year` picks one.",
+                )
+        return self._aligned(self.year, years)
+
+    def every_year(self) -> list[Aligned]:
+        held = {}
+        for name, series in self.series.items():
+            several = len(series.whole_years) > 1 and (
+                self.sources[name].year is None or series.readings.calendar == "bare"
+            )
+            held[name] = series.whole_years if several else [self._source_year(name, self.year)]
+        longest = max(held.values(), key=len, default=[self.year])
+        lead = next(iter(held), "")
+        results = []
+        for number, year in enumerate(longest):
+            years = {name: year if year in own else own[number % len(own)] for name, own in held.items()}
+            own_calendar = len(held.get(lead, ())) > 1 and self._is_dated(lead) and self.sources[lead].weekly
+            results.append(self._aligned(years[lead] if own_calendar else self.year, years))
+        return results
+
+    def _aligned(self, year: int, years: dict[str, int]) -> Aligned:
+        axis, notes = TimeAxis.for_year(year, self.zone, self.step_minutes), list(self.notes)
+        arrays = {}
+        for name, source in self.sources.items():
+            if name in self.series:
+                repeat = source.part_year == "repeat"
+                series, values = self.series[name], self.values[name]
+                values = place(series, values, axis, years[name], weekly=source.weekly, repeat=repeat, notes=notes)
+                self._note_move(name, years[name], year, notes)
+            else:
+                values = source.made_up(name, axis, notes)
+            arrays[name] = np.array(source.finish(name, values, axis, notes), float)
+            if source.kind == "pv":
+                self._check_noon(name, arrays[name], axis, notes)
+        return Aligned(axis, arrays, tuple(notes), {name: years[name] for name in years if self._is_dated(name)})
+
+    def _note_move(self, name: str, source_year: int, year: int, notes: list[str]) -> None:
+        series, weekly = self.series[name], self.sources[name].weekly
+        file = series.readings.name
+        if self._is_dated(name) and source_year != year:
+            how = "by whole weeks, so that weekdays hold" if weekly else "date by date"
+            tell(notes, f"{file}: its {source_year} is moved onto {year} {how}.")
+        if calendar.isleap(year) and not calendar.isleap(source_year):
+            added = "one more day, from its other end" if weekly else "29 February as a copy of the 28th"
+            tell(notes, f"{file}: has 365 days and {year} has 366, so it gains {added}.")
+        elif calendar.isleap(source_year) and not calendar.isleap(year):
+            tell(notes, f"{file}: has 366 days and {year} has 365, so it loses {'one' if weekly else '29 February'}.")
+
+    def _check_noon(self, name: str, values: NDArray[np.float64], axis: TimeAxis, notes: list[str]) -> None:
+        middles = axis.start.timestamp() + (np.arange(axis.steps) + 0.5) * axis.step_minutes * 60
+        hour = peak_hour(middles + standard_offset(self.zone, axis.start.year), values)
+        if hour is not None and not _USUAL_NOON[0] <= hour <= _USUAL_NOON[1]:
+            tell(
+                notes,
+                f"{name}: PV peaks at {int(hour):02}:{int(hour % 1 * 60):02} standard time in {self.zone}, far from "
+                "solar noon. Unless the array faces east or west, check the `timezone` of the file and of the study.",
+            )

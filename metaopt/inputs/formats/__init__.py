@@ -1,0 +1,120 @@
+"""From files to readings, with the format told from the content."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from metaopt.errors import InputError
+from metaopt.inputs.formats import choice, meters, weather
+from metaopt.inputs.formats.series import as_track, read_series, readings_of
+from metaopt.inputs.formats.times import bare_times, stamped_times
+from metaopt.inputs.readings import FileKeys, Kind, Readings, Track
+from metaopt.inputs.rows import Document
+from metaopt.inputs.stamps import read_stamps
+from metaopt.inputs.table import Table, table_of
+from metaopt.inputs.units import speed_unit
+
+
+def read_files(paths: Sequence[Path], kind: Kind, keys: FileKeys, notes: list[str]) -> Readings:
+    """One series from one file, or from several of one format that follow one another in any order."""
+    own_notes: list[list[str]] = [[] for _ in paths]
+    parts = [_read_file(path, kind, keys, mine) for path, mine in zip(paths, own_notes, strict=True)]
+    said = {note.replace(path.name, ""): note for path, mine in zip(paths, own_notes, strict=True) for note in mine}
+    notes += [note for note in said.values() if note not in notes]
+    parts.sort(key=lambda part: part.main.stamps.min())
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    for part in parts:
+        if part.calendar != "dated":
+            raise InputError(f"{part.name}: has no dates, so it cannot be joined to other files. Give one file.")
+        traits = [(one.zone, one.lead, one.currency, one.facts.get("rating_kw")) for one in (first, part)]
+        if traits[0] != traits[1] or next(iter(part.channels)) != next(iter(first.channels)):
+            raise InputError(
+                f"{part.name}: differs from {first.name} in zone, stamps, currency, rating or columns. Give files of "
+                "one kind, or set `timezone` and `stamps`."
+            )
+    channels = {}
+    for name in dict.fromkeys(name for part in parts for name in part.channels):
+        lists = [part.channels.get(name, []) for part in parts]
+        channels[name] = [_joined([own[i] for own in lists if i < len(own)]) for i in range(max(map(len, lists)))]
+    name = f"{first.name} and {len(parts) - 1} more"
+    return replace(first, name=name, rows=sum(part.rows for part in parts), channels=channels)
+
+
+def _joined(tracks: list[Track]) -> Track:
+    return Track(
+        *(np.concatenate([getattr(track, part) for track in tracks]) for part in ("stamps", "seconds", "values"))
+    )
+
+
+def _read_file(path: Path, kind: Kind, keys: FileKeys, notes: list[str]) -> Readings:
+    document = Document(path, notes, keys.sheet)
+    opening = document.text[:4000].lstrip()
+    wants_weather = kind in ("weather", "generation", "pv", "wind")
+    if opening.startswith("<"):
+        if kind != "load" or "IntervalBlock" not in document.text:
+            raise InputError(f"{path}: XML or a web page. Only Green Button loads are read so: download it as CSV.")
+        return meters.read_green_button(document, keys, notes)
+    if re.match(r"\{|\[\s*[\[{\d]", opening):
+        if not wants_weather:
+            raise InputError(f"{path}: JSON is read for weather only. Download the {kind} as CSV.")
+        return weather.read_weather_table(weather.json_table(document, notes), keys, notes)
+    if meters.is_nem12(document):
+        return meters.read_nem12(document, keys, notes) if kind == "load" else _refuse(path, "NEM12 meter data", kind)
+    if [cells[0].strip().upper() for _, cells in islice(document.rows(), 2)] == ["LOCATION", "DESIGN CONDITIONS"]:
+        return weather.read_epw(document, keys, notes) if wants_weather else _refuse(path, "EPW weather", kind)
+    table = table_of(document)
+    del document  # its text is as large as the file
+    if form := weather.weather_format(table):
+        return (
+            weather.read_weather_table(table, keys, notes) if wants_weather else _refuse(path, f"{form} weather", kind)
+        )
+    if kind == "weather" or _holds_weather(table, kind, keys):
+        return weather.read_weather_table(table, keys, notes)
+    return read_series(table, opening, kind, keys, notes)
+
+
+def _refuse(path: Path, found: str, kind: Kind) -> Readings:
+    raise InputError(f"{path}: this is {found}, not a {kind} series. Check which file was named.")
+
+
+def _holds_weather(table: Table, kind: Kind, keys: FileKeys) -> bool:
+    """Whether a plain table gives the resource, and not the plant's output."""
+    found = weather.weather_columns(table)
+    if kind == "wind" and keys.unit and speed_unit(keys.unit):
+        return True
+    wanted = {"pv": ("ghi", "dni", "poa_global"), "wind": ("wind",)}.get(kind, ())
+    resource = [i for variable, i in found.items() if variable.startswith(wanted)]
+    if keys.column is not None:
+        return table.find(keys.column) in resource
+    others = [i for i in choice.value_columns(table, []) if i not in found.values()]
+    return bool(resource) and not choice.named(table, others, r"pv|power|electricity|output|generat|kw")
+
+
+def read_values(
+    values: Sequence[float | None], times: Sequence[str] | None, name: str, kind: Kind, keys: FileKeys, notes: list[str]
+) -> Readings:
+    """Readings from values that were given in place of a file. Without a unit they are in the study's."""
+    numbers = np.array(values, float)
+    if np.isnan(numbers).all():
+        raise InputError(f"{name}: there are no values. Give a year of numbers.")
+    if times is None:
+        when = bare_times(len(numbers), name, name, keys, notes)
+    else:
+        stamps = read_stamps(times, lambda row: f"{name}, row {row + 1}", keys.date_order, notes)
+        if len(times) != len(numbers) or np.isnan(stamps.clock).any():
+            raise InputError(f"{name}: the values and their times do not pair up. Give each value a time.")
+        when = stamped_times(stamps, name, keys, notes, 0.0)
+    usual = {"load": "kW", "price": "/kWh", "factor": "kg/kWh"}.get(
+        kind, "kW/kW" if np.nanmax(numbers) <= 1.25 else "kW"
+    )
+    unit = choice.stated_unit(name, [usual], kind, keys, [])
+    assert unit is not None
+    readings = readings_of(name, "values", when, unit)
+    readings.channels = {"import" if kind == "load" else "value": [as_track(when, numbers, unit, name, keys)]}
+    return readings

@@ -1,0 +1,248 @@
+"""Finding when each row of a table holds: one column of stamps, date and time apart, their parts, or nothing."""
+
+import calendar
+import re
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metaopt.errors import InputError
+from metaopt.inputs.cells import folded, is_missing
+from metaopt.inputs.readings import COMMON_YEAR, LEADS, LEAP_YEAR, FileKeys, Track, oldest_first, on_grid
+from metaopt.inputs.stamps import DAY, HOUR, Stamps, from_numbers, from_parts, read_stamps, shown, year_start
+from metaopt.inputs.table import Table
+from metaopt.inputs.text import tell
+from metaopt.inputs.zones import checked_zone, zone_with_offsets
+
+_PARTS = {
+    "year": "year|yr|yyyy|jahr|ano|annee",
+    "month": "month|mo|mon|monat|mes|mois",
+    "day": "day|dy|tag|dia|jour",
+    "hour": "hour(ending|beginning|ofday)?|hr|he|stunde|hora|heure|uur",
+    "minute": "minute|min|mn",
+}
+_TIME_WORDS = re.compile(r"time|date|stamp|datum|zeit|fecha|epoch|unix|^(ts|dt|utc|start|end|from|column 1)$", re.I)
+_END = re.compile(r"(?<![a-z])(end|ending|ends|until|to|bis|ende|tot|fin|he)(?![a-z])|settlementdate", re.I)
+_START = re.compile(r"start|begin|(?<![a-z])(from|von|van|anfang|d[eé]but)(?![a-z])", re.I)
+_ZONE_LABELS = {"CES?T": "Europe/Berlin", "EES?T": "Europe/Helsinki", "WES?T": "Europe/Lisbon", "AEST": "UTC+10:00"}
+
+
+@dataclass
+class Times:
+    """The rows that have a stamp, oldest first."""
+
+    rows: NDArray[np.intp]
+    stamps: NDArray[np.int64]
+    seconds: NDArray[np.int64]
+    lead: float = 0.0
+    zone: str | None = None
+    site_zone: str | None = None
+    calendar: Literal["dated", "typical", "bare"] = "dated"
+    columns: list[int] = field(default_factory=list)
+
+    def track(self, values: NDArray[np.float64], is_energy: bool = False) -> Track:
+        """A track from a value for each of the table's rows."""
+        values = values[self.rows]
+        return Track(self.stamps, self.seconds, values * (HOUR / self.seconds) if is_energy else values)
+
+
+def find_times(table: Table, keys: FileKeys, notes: list[str], lead: float | None = None) -> Times:
+    """``lead`` is the format's own convention, which ``keys.stamps`` overrides."""
+    found = _stamp_columns(table, keys, notes)
+    if found is None:
+        return bare_times(len(table), str(table.path), table.path.name, keys, notes)
+    stamps, columns, label, stated_lead = found
+    if (undated := np.isnan(stamps.clock)).any():
+        lines = table.lines[undated]
+        if undated.mean() > 0.05:
+            raise InputError(f"{table.path}, line {lines[0]}: {len(lines)} rows have no valid date. Date every row.")
+        tell(notes, f"{table.path.name}: {len(lines)} rows without a valid date, from line {lines[0]}, are left out.")
+    times = stamped_times(stamps, table.path.name, keys, notes, stated_lead if lead is None else lead)
+    return replace(times, zone=times.zone or zone_in(label), columns=columns)
+
+
+def stamped_times(stamps: Stamps, name: str, keys: FileKeys, notes: list[str], lead: float | None) -> Times:
+    rows = np.flatnonzero(~np.isnan(stamps.clock))
+    rows = rows[oldest_first(stamps.clock[rows])]
+    clock = stamps.clock[rows].astype(np.int64)
+    offsets = np.zeros(len(rows), np.int64) if stamps.offsets is None else stamps.offsets[rows].astype(np.int64)
+    lead = LEADS[keys.stamps] if keys.stamps else lead
+    typical = _as_typical_year(clock, lead == 1)
+    at_midnight = (clock.max() + 30) % DAY < 60 and (clock.min() + 30) % DAY >= 60
+    at_end = at_midnight if lead is None else lead == 1
+    moments, seconds = on_grid((clock if typical is None else typical) - offsets, name, notes, at_end)
+    if lead is None:
+        first, step = int((moments + offsets).min() % DAY), int(seconds[moments.argmin()])
+        word = "end" if at_midnight and first == step else "middle" if 2 * first == step else "start"
+        lead = LEADS[word]
+        tell(notes, f"{name}: each stamp is taken as the {word} of its interval. `stamps` settles it.")
+    times = Times(rows, moments, seconds, lead, calendar="dated" if typical is None else "typical")
+    if stamps.offsets is not None:
+        times.zone, times.site_zone = "UTC", zone_with_offsets(moments, offsets)
+    return times
+
+
+def _as_typical_year(clock: NDArray[np.int64], at_end: bool) -> NDArray[np.int64] | None:
+    """The stamps on a nominal year, if they run through one year's months drawn from different years."""
+    if not (np.diff(clock) < -300 * DAY).any() and (np.diff(clock) > 300 * DAY).sum() < 2:
+        return None
+    moments = (clock - at_end).astype("datetime64[s]")
+    months = moments.astype("datetime64[M]")
+    month, into = months.astype(np.int64) % 12, (moments - months).astype(np.int64)
+    year = LEAP_YEAR if ((month == 1) & (into >= 28 * DAY + HOUR)).any() else COMMON_YEAR
+    nominal = from_parts(np.full(len(month), year), month + 1, np.ones(len(month))).astype(np.int64) + into + at_end
+    return nominal if (np.diff(nominal) <= 0).sum() <= 2 and len(np.unique(month)) == 12 else None
+
+
+def bare_times(count: int, where: str, name: str, keys: FileKeys, notes: list[str]) -> Times:
+    """Values without stamps start on 1 January, and their count gives the step."""
+    fits = [m for m in (60, 30, 15, 10, 5, 1) if count * m in (365 * 1440, 366 * 1440)]
+    minutes = keys.step_minutes or (fits[0] if fits else None)
+    if minutes is None or 1440 % minutes:
+        raise InputError(
+            f"{where}: {count:,} values without stamps. One year is 8,760, 17,520 or 35,040 values (8,784, 17,568 or "
+            "35,136 in a leap year). Check for blank or extra rows, add a column of dates, or set `step_minutes`."
+        )
+    days = count * minutes / 1440
+    year = keys.year or (LEAP_YEAR if days == 366 else COMMON_YEAR)
+    stamps = year_start(year) + np.arange(count) * minutes * 60
+    if days % 365 == 0 and days > 365:  # years of 365 days each: step over the leap days
+        for later in filter(calendar.isleap, range(year, year + int(days) // 365)):
+            stamps[stamps >= year_start(later) + 59 * DAY] += DAY
+    if not keys.step_minutes:
+        tell(notes, f"{name}: has no stamps, so its {count:,} values are {minutes}-minute steps from 1 January 00:00.")
+    return Times(np.arange(count), stamps, np.full(count, minutes * 60), calendar="bare")
+
+
+def zone_in(label: str) -> str | None:
+    """The zone that a column's name states."""
+    if found := re.search(r"(?<![a-z])(?:UTC|GMT)(?![a-z])( ?[-+](?:0?\d|1[0-4])(?::?[0-5]\d)?(?!\d))?", label, re.I):
+        return checked_zone(found[0])
+    return next((zone for text, zone in _ZONE_LABELS.items() if re.search(rf"(?<![A-Z]){text}(?![A-Z])", label)), None)
+
+
+def part_columns(table: Table) -> dict[str, int]:
+    """The numeric columns that are named year, month, day, hour or minute."""
+    return {
+        part: i
+        for part, pattern in _PARTS.items()
+        for i, name in reversed(list(enumerate(table.names)))
+        if table.kinds[i] == "number" and re.fullmatch(pattern, folded(re.split(r"[\[(]", name)[0]))
+    }
+
+
+def _spaced(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+
+
+def _stamp_columns(
+    table: Table, keys: FileKeys, notes: list[str]
+) -> tuple[Stamps, list[int], str, float | None] | None:
+    """The stamps, every column about time, the name of those used, and the convention that the names state."""
+    parts = part_columns(table)
+    samples = {
+        i: [cell for cell in table.columns[i][:50] if not is_missing(cell)] or [""]
+        for i, kind in enumerate(table.kinds)
+        if kind == "date"
+    }
+    clocks = [i for i, cells in samples.items() if re.match(r"\d\d?:\d\d", cells[0])]
+    numbered = _numbered_stamps(table, keys) if len(clocks) == len(samples) else {}
+    dates = [i for i in samples if i not in clocks] or list(numbered)
+    about_time = [*samples, *numbered, *parts.values()]
+    if dates:
+        date = _best(table, dates)
+        used = [date]
+        if date in numbered:
+            stamps, form = numbered[date]
+            tell(notes, f"{table.path.name}: column {table.names[date]!r} is read as stamps ({form}).")
+        else:
+            stamps = _read(table, date, keys, notes)
+    elif {"year", "month", "day"} <= set(parts):
+        used = []
+        stamps = Stamps(from_parts(*(table.numbers(parts[part], keys.decimal) for part in ("year", "month", "day"))))
+    else:
+        return None
+    counted_from_one = False
+    if not np.nansum(stamps.clock % DAY):
+        if clocks:
+            used.append(_best(table, clocks))
+            time = _read(table, used[-1], keys, notes)
+            stamps = replace(time, clock=stamps.clock + time.clock)
+        elif "hour" in parts:
+            used.append(parts["hour"])
+            hour = table.numbers(parts["hour"], keys.decimal)
+            minute = table.numbers(parts["minute"], keys.decimal) if "minute" in parts else np.zeros(1)
+            if np.nanmax(hour) > 24:
+                raise InputError(f"{table.place(int(np.nanargmax(hour)), used[-1])}: past hour 24. Write clock times.")
+            counted_from_one = np.nanmin(hour) == 1 and np.nanmax(hour) == 24
+            if counted_from_one and minute.any():
+                hour, counted_from_one = hour - 1, False
+            stamps = Stamps(stamps.clock + hour * HOUR + minute * 60)
+    label = " ".join(f"{_spaced(table.names[i])} {table.units[i]}" for i in used)
+    lead = 0.0 if stamps.are_ranges or _START.search(label) else 1.0 if _END.search(label) or counted_from_one else None
+    if lead is None and any(_END.search(_spaced(table.names[i])) for i in samples):
+        lead = 0.0
+    return stamps, about_time, label, lead
+
+
+def _best(table: Table, columns: list[int]) -> int:
+    """A start before an end, and a column that runs before one that stays, such as the day of the export."""
+
+    def rank(i: int) -> tuple[bool, bool, str]:
+        cells, name = table.columns[i], _spaced(table.names[i])
+        stays = cells[0] == cells[len(cells) // 2] == cells[-1] == cells[min(1, len(cells) - 1)]
+        return stays, bool(_END.search(name)) and not _START.search(name), "" if zone_in(name) else "local"
+
+    return min(columns, key=rank)
+
+
+def _read(table: Table, column: int, keys: FileKeys, notes: list[str]) -> Stamps:
+    mine: list[str] = []
+    stamps = read_stamps(table.columns[column], lambda row: table.place(row, column), keys.date_order, mine)
+    for note in mine:
+        tell(notes, note.replace(table.place(0, column), table.path.name))
+    return stamps
+
+
+def _numbered_stamps(table: Table, keys: FileKeys) -> dict[int, tuple[Stamps, str]]:
+    """Columns of serial numbers or Unix time. One without a telling name must run in even steps."""
+    found = {}
+    for i, name in enumerate(table.names):
+        if table.kinds[i] != "number" or len(table.names) < 2 or not re.match(r"\d{5}", table.columns[i][0]):
+            continue
+        if (read := from_numbers(table.numbers(i, keys.decimal))) is not None:
+            steps = np.diff(read[0].clock)
+            is_even = steps.size and 0 < abs(np.median(steps)) <= HOUR and np.mean(steps == np.median(steps)) > 0.9
+            if is_even or (_TIME_WORDS.search(name) and table.has_header):
+                found[i] = read
+    return found
+
+
+def unfold_days(table: Table) -> Table:
+    """A table with a row per day and a column per interval, as one with a row per interval."""
+    dates = [i for i, kind in enumerate(table.kinds) if kind == "date"]
+    numeric = [i for i, kind in enumerate(table.kinds) if kind == "number"]
+    slots = [i for i in numeric if re.search(r"\d", table.names[i])]
+    if not dates or len(slots) not in (24, 48, 96, 288) or re.search(r":(?!00)|[1-9]0?:", table.columns[dates[0]][-1]):
+        return table
+    if len(set(table.columns[dates[0]][:3])) < 2 and not re.match(r"\d\d?:", table.names[slots[0]]):
+        return table
+    count, kept = len(slots), [dates[0], *(i for i, kind in enumerate(table.kinds) if kind == "text")]
+    starts = np.array([shown(i * DAY // count)[-5:] for i in range(count)], object)
+    tell(
+        table.notes, f"{table.path.name}: each row is a day, with its {count} intervals from {table.names[slots[0]]!r}."
+    )
+    return replace(
+        table,
+        names=[*(table.names[i] for i in kept), "start", "value"],
+        columns=[
+            *(np.repeat(table.columns[i], count) for i in kept),
+            np.tile(starts, len(table)),
+            np.column_stack([table.columns[i] for i in slots]).ravel(),
+        ],
+        lines=np.repeat(table.lines, count),
+        kinds=[*(table.kinds[i] for i in kept), "date", "number"],
+        units=[""] * (len(kept) + 1) + [table.names[slots[0]]],
+    )

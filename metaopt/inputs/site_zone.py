@@ -1,0 +1,68 @@
+"""The site's time zone, when the study does not state it."""
+
+from collections.abc import Iterator
+
+from metaopt.errors import InputError
+from metaopt.inputs.readings import Readings
+from metaopt.inputs.regular import nearest_zone, zones_by_clock_changes
+from metaopt.inputs.sources import SeriesSource
+from metaopt.inputs.stamps import HOUR, year_of
+from metaopt.inputs.text import tell
+from metaopt.inputs.zones import fixed_zone
+
+Found = list[tuple[SeriesSource, Readings | None]]
+
+
+def site_zone(found: Found, notes: list[str]) -> str:
+    """The best that the sources say, the first source foremost."""
+    if found and found[0][0].timezone:
+        return found[0][0].timezone
+    zone, origin = next(_hints(found), (None, ""))
+    read = [(source, readings) for source, readings in found if readings]
+    fixed = [readings.name for source, readings in read if readings.zone or source.timezone]
+    loose = [readings for source, readings in read if not (readings.zone or source.timezone)]
+    if zone is None or "/" not in zone:  # a fixed offset is often the standard time of a clock that changes
+        for readings in loose:
+            if zones := zones_by_clock_changes(readings):
+                return _changing_zone(readings, zones, zone, fixed, notes)
+    if zone is not None:
+        if origin:
+            tell(notes, f"The site's time zone is taken as {zone}, from {origin}. `timezone` settles it.")
+        return zone
+    if fixed:
+        also = f", and {loose[0].name} is taken as UTC too" if loose else ""
+        tell(notes, f"{fixed[0]} is in UTC and the site's zone is unknown, so days run in UTC{also}. Set `timezone`.")
+    elif any(readings.calendar == "dated" for readings in loose):
+        tell(notes, "No time zone is stated, so stamps are taken as they stand, on one clock. `timezone` settles it.")
+    return "UTC"
+
+
+def _hints(found: Found) -> Iterator[tuple[str, str]]:
+    """Zones and where each comes from, best first. The first source's own zone needs no explaining."""
+    for number, (source, readings) in enumerate(found):
+        if source.timezone not in (None, "UTC"):
+            yield str(source.timezone), f"the `timezone` of {readings.name if readings else 'a series'}"
+        elif readings and "solar_time" not in readings.facts:
+            zone = readings.site_zone or readings.zone
+            if zone and zone != "UTC":
+                yield zone, readings.name if number else ""
+    for source, readings in found:
+        longitude = getattr(source, "longitude", None)
+        if readings and longitude is None:
+            longitude = readings.facts.get("longitude")
+        if longitude is not None:
+            yield fixed_zone(round(longitude / 15) * HOUR), f"the longitude {longitude:g} alone"
+
+
+def _changing_zone(readings: Readings, zones: list[str], hint: str | None, fixed: list[str], notes: list[str]) -> str:
+    """Clock changes tell the rule, but zones with several offsets may share it."""
+    near = nearest_zone(zones, hint, year_of(readings.main.stamps[0])) if hint else None
+    if near is None and len(zones) > 1 and fixed:
+        raise InputError(
+            f"{readings.name}: is on a local clock, but does not say which, so it cannot be lined up with {fixed[0]}. "
+            f"Set `timezone` to the site's, such as {zones[0]}."
+        )
+    zone = near or zones[0]
+    role = "is taken as the site's zone" if near or len(zones) == 1 else "stands in for the site's unknown zone"
+    tell(notes, f"{readings.name}: its clock changes when {zone} does, which {role}. `timezone` settles it.")
+    return zone
