@@ -1,0 +1,69 @@
+"""Compiles kernels, caches them on disk, and spreads a population over the cores."""
+
+import hashlib
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numba
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use. The cache is beside the source, or in the user's cache, or in a private temporary folder.
+
+    Where none of these can be written, each process compiles for itself.
+    """
+    # numba notices a change to the kernel's own file only, but kernels call into their neighbours.
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
+    options = {"nogil": True, "error_model": "numpy"}
+    with suppress(RuntimeError):
+        return numba.njit(function, cache=True, **options)
+    configured = numba.config.CACHE_DIR
+    try:
+        numba.config.CACHE_DIR = str(_private_folder())
+        return numba.njit(function, cache=True, **options)
+    except (RuntimeError, OSError):
+        return numba.njit(function, **options)
+    finally:
+        numba.config.CACHE_DIR = configured
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """A function that only kernels call. It is cached as a part of them."""
+    return numba.njit(function, error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def in_threads(work: Callable[[slice], object], count: int, least: int) -> None:
+    """Call ``work`` on slices of ``count`` items, at least ``least`` to a thread, within ``NUMBA_NUM_THREADS``."""
+    threads = min(numba.config.NUMBA_NUM_THREADS, count // max(least, 1))
+    if threads < 2:
+        work(slice(0, count))
+        return
+    first, *others = (slice(*ends) for ends in pairwise(count * k // threads for k in range(threads + 1)))
+    with ThreadPoolExecutor(threads - 1) as pool:
+        pending = pool.map(work, others)
+        work(first)
+        list(pending)
+
+
+@cache
+def _digest(folder: Path) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()[:8]
+
+
+def _private_folder() -> Path:
+    """A cache holds code, so nobody else may be able to write to it."""
+    user = os.getuid() if hasattr(os, "getuid") else None  # on Windows the temporary folder is the user's own
+    folder = Path(tempfile.gettempdir()) / f"metaopt-kernels-{user or 0}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    found = folder.lstat()
+    if user is not None and (found.st_uid != user or not stat.S_ISDIR(found.st_mode) or found.st_mode & 0o022):
+        raise PermissionError(f"{folder} is not private")
+    return folder

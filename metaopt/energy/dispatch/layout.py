@@ -1,0 +1,52 @@
+"""The arrays that the kernels read and write."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+GREEN_MODES = ("off", "published", "strict")
+OFF, PUBLISHED, STRICT = range(3)
+
+POWER, ENERGY, FIRST_GENERATOR = range(3)
+"""Places in a design's row of sizes."""
+
+PRICED = ("cost", "import_kwh", "export_kwh", "unserved_kwh", "green_shortfall_kwh")
+ON_COST, ON_IMPORT, ON_EXPORT, ON_UNSERVED, ON_GREEN, ON_FIRST_METER = range(6)
+"""Places in a design's row of prices."""
+
+FLOWS = ("import", "export", "unserved", "green_shortfall", "curtailed", "charge", "discharge", "pass_through")
+IMPORT, EXPORT, UNSERVED, GREEN_SHORTFALL, CURTAILED, CHARGE, DISCHARGE, PASS_THROUGH = range(8)
+"""The first places in a year's sums, in kWh, and in a schedule, in kW."""
+
+BOUGHT, SOLD, FIRST_METER = range(8, 11)
+"""The further places in a year's sums."""
+
+STORED = 8
+"""The further place in a schedule, in kWh."""
+
+ROUNDING = 1e-11
+"""A flow below this share of the sizes around it is rounding error."""
+
+
+class Arrays(NamedTuple):
+    """A ``Plant`` as the kernels take it. Series hold one year; ``efficiency`` is one way."""
+
+    load: np.ndarray
+    green_load: np.ndarray
+    generation: np.ndarray  # (generators, steps)
+    buy: np.ndarray
+    sell: np.ndarray
+    import_limit: np.ndarray
+    export_limit: np.ndarray
+    cap_class: np.ndarray  # steps under the same caps share a class
+    meter_import: np.ndarray  # (meters, steps)
+    meter_export: np.ndarray
+    cost_weight: np.ndarray  # (years,)
+    share: np.ndarray
+    capacity: np.ndarray
+    output: np.ndarray  # (years, generators)
+    efficiency: float
+    min_soc: float
+    boundary_soc: float
+    step_hours: float
+    green: int

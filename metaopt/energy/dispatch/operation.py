@@ -1,0 +1,175 @@
+"""Operates designs of a plant: totals for a population, or every step of one design."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from metaopt.energy.dispatch import optimal, rule
+from metaopt.energy.dispatch.compiled import in_threads
+from metaopt.energy.dispatch.layout import (
+    BOUGHT,
+    FIRST_GENERATOR,
+    FIRST_METER,
+    FLOWS,
+    ON_COST,
+    ON_EXPORT,
+    ON_FIRST_METER,
+    ON_GREEN,
+    ON_IMPORT,
+    ON_UNSERVED,
+    SOLD,
+    STORED,
+    Arrays,
+)
+from metaopt.energy.dispatch.plant import Plant
+from metaopt.errors import InputError, unknown_name
+
+Method = Literal["optimal", "relaxed", "rule"]
+"""``relaxed`` is the linear programme's optimum, which at negative prices burns energy by charging and discharging at
+once. ``optimal`` is the same where nothing burns, and else a physical schedule close above it."""
+
+Values = Mapping[str, ArrayLike]
+
+_PENALTY = 1e3  # times the dearest price after losses; anything above 1 serves all the load that can be served
+_THREAD_STEPS = {"optimal": 10_000, "relaxed": 10_000, "rule": 400_000}  # about a millisecond's work
+
+
+@dataclass(frozen=True)
+class Operation:
+    """What a population did. ``operation[name]`` has one total per design.
+
+    The names are ``cost`` (``import_cost`` less ``export_revenue``), the plant's meters, and ``import_kwh``,
+    ``export_kwh``, ``unserved_kwh``, ``green_shortfall_kwh``, ``curtailed_kwh``, ``charge_kwh``, ``discharge_kwh`` and
+    ``pass_through_kwh``. Money is summed with the years' ``cost_weight``, all else with their ``share``.
+
+    Attributes:
+        yearly: The same before weighting, as (designs, years).
+    """
+
+    totals: dict[str, np.ndarray]
+    yearly: dict[str, np.ndarray]
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.totals[name]
+
+
+def operate(plant: Plant, designs: Values, method: Method = "optimal", prices: Values | None = None) -> Operation:
+    """Dispatch each design. A design's result depends neither on the others nor on the number of threads.
+
+    Optimal dispatch minimises the sum of ``prices`` times totals, with a number or one value per design for any of
+    ``plant.priced``. By default ``cost`` has 1, and ``unserved_kwh`` and ``green_shortfall_kwh`` have so much that they
+    are 0 wherever they can be. Prices steer and are not paid: ``cost`` stays the grid's alone. The rule ignores them.
+    """
+    sizes, caps, weights = pack(plant, designs, prices)
+    a, none = plant.arrays, np.empty((0, 0))
+    sums = np.empty((len(sizes), len(a.share), FIRST_METER + len(plant.meters)))
+
+    def work(part: slice) -> None:
+        for start in range(part.start, part.stop, rule.LANES if method == "rule" else 1):
+            if method == "rule":
+                lanes = slice(start, min(start + rule.LANES, part.stop))
+                rule.simulate(a, sizes[lanes], caps[lanes], sums[lanes], none)
+            else:
+                solve(a, sizes[start], caps[start], weights[start], method == "optimal", sums[start], none, none)
+
+    least = max(_THREAD_STEPS[method] // (plant.steps * len(a.share)), 16 if method == "rule" else 1)
+    in_threads(work, len(sizes), least)
+    return summarise(plant, sums)
+
+
+def schedule(
+    plant: Plant, design: Mapping[str, float], method: Method = "optimal", prices: Mapping[str, float] | None = None
+) -> pd.DataFrame:
+    """Every step of one design, year after year, in kW; ``stored_kwh`` is the state at the step's end.
+
+    generation - curtailed + import - export + discharge - charge + unserved = load. No step has both ``charge_kw`` and
+    ``discharge_kw``. What enters and leaves the battery within a step, as the ``published`` green rule allows and as
+    ``relaxed`` does at negative prices, is ``pass_through_kw``; its loss comes out of the store.
+    """
+    sizes, caps, weights = pack(plant, design, prices)
+    a, years = plant.arrays, len(plant.arrays.share)
+    flows, sums = np.empty((years * plant.steps, STORED + 1)), np.empty((1, years, FIRST_METER + len(plant.meters)))
+    if method == "rule":
+        rule.simulate(a, sizes, caps, sums, flows)
+    else:
+        solve(a, sizes[0], caps[0], weights[0], method == "optimal", sums[0], flows, np.empty((0, 0)))
+    table = {"year": np.repeat(np.arange(1, years + 1), plant.steps), "load_kw": np.tile(a.load, years)}
+    for k, name in enumerate(plant.generation_per_kw):
+        table[generation_column(name)] = np.outer(
+            sizes[0, FIRST_GENERATOR + k] * a.output[:, k], a.generation[k]
+        ).ravel()
+    table |= {f"{name}_kw": flows[:, place] for place, name in enumerate(FLOWS)}
+    prices_per_kwh = {"buy_price_per_kwh": np.tile(a.buy, years), "sell_price_per_kwh": np.tile(a.sell, years)}
+    return pd.DataFrame(table | {"stored_kwh": flows[:, STORED]} | prices_per_kwh)
+
+
+def generation_column(variable: str) -> str:
+    """The schedule's column for what a generator could give: ``pv_available_kw`` for ``pv_kw``."""
+    return f"{variable.removesuffix('_kwp').removesuffix('_kw')}_available_kw"
+
+
+def solve(
+    a: Arrays,
+    sizes: np.ndarray,
+    caps: np.ndarray,
+    prices: np.ndarray,
+    physical: bool,
+    sums: np.ndarray,
+    flows: np.ndarray,
+    cuts: np.ndarray,
+) -> None:
+    """One design's optimum into ``sums``, and into ``flows`` and ``cuts`` unless they are empty."""
+    stored, room = np.empty(len(a.share) * len(a.load)), 3 * 1024
+    while not optimal.forward(a, sizes, caps, prices, False, stored, cuts, np.empty(room)):
+        room *= 8
+    if optimal.account(a, sizes, caps, prices, False, stored, sums, flows) and physical:
+        relaxed = stored.copy()
+        while not optimal.forward(a, sizes, caps, prices, True, stored, cuts, np.empty(room)):
+            stored[:], room = relaxed, room * 8
+        optimal.account(a, sizes, caps, prices, True, stored, sums, flows)
+
+
+def summarise(plant: Plant, sums: np.ndarray) -> Operation:
+    money = {"import_cost": sums[..., BOUGHT], "export_revenue": sums[..., SOLD]}
+    money["cost"] = money["import_cost"] - money["export_revenue"]
+    others = {f"{name}_kwh": sums[..., place] for place, name in enumerate(FLOWS)}
+    others |= {name: sums[..., FIRST_METER + k] for k, name in enumerate(plant.meters)}
+    totals: dict[str, np.ndarray] = {}
+    for group, weights in ((money, plant.arrays.cost_weight), (others, plant.arrays.share)):
+        # A running sum adds in the same order whatever the size of the population.
+        totals.update(zip(group, (np.array(list(group.values())) * weights).cumsum(axis=2)[..., -1], strict=True))
+    return Operation(totals, money | others)
+
+
+def pack(plant: Plant, designs: Values, prices: Values | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each design's sizes, caps on (side, class) and prices, as the kernels take them."""
+    prices = {"cost": 1.0, **(prices or {})}
+    if unknown := [name for name in prices if name not in plant.priced]:
+        raise InputError("prices: " + unknown_name("total", unknown[0], plant.priced))
+    names = (*plant.variables, *plant.priced)
+    columns = [designs[name] for name in plant.variables] + [prices.get(name, 0.0) for name in plant.priced]
+    table = np.empty((max(np.size(column) for column in columns), len(columns)))
+    for place, column in enumerate(columns):
+        table[:, place] = column
+    if (bad := ~((table >= 0) & (table < np.inf))).any():
+        row, place = np.argwhere(bad)[0]
+        raise InputError(f"{names[place]} is {table[row, place]:g}. It must be a finite number, 0 or more.")
+    first_cap, first_price = len(plant.sizes), len(plant.variables)
+    limits, weights = table[:, None, None, first_cap:first_price], table[:, first_price:].copy()
+    caps = np.where(plant.cap_classes[0], limits, np.inf).min(axis=3, initial=np.inf)
+    if unpriced := [place for place in (ON_UNSERVED, ON_GREEN) if plant.priced[place] not in prices]:
+        weights[:, unpriced] = _penalty(plant.arrays, weights)[:, None]
+    return table[:, :first_cap].copy(), np.ascontiguousarray(caps), weights
+
+
+def _penalty(a: Arrays, prices: np.ndarray) -> np.ndarray:
+    dearest = prices[:, ON_COST] * a.cost_weight.max() * max(np.abs(a.buy).max(), np.abs(a.sell).max())
+    others = prices[:, ON_IMPORT] + prices[:, ON_EXPORT] + prices[:, ON_UNSERVED] + prices[:, ON_GREEN]
+    for k, (on_import, on_export) in enumerate(zip(a.meter_import, a.meter_export, strict=True)):
+        others += prices[:, ON_FIRST_METER + k] * max(np.abs(on_import).max(), np.abs(on_export).max())
+    dearest += others * a.share.max()
+    return np.where(dearest > 0, dearest, 1.0) * _PENALTY / (a.efficiency**2 * a.share.min())

@@ -1,0 +1,188 @@
+"""What is to be operated: loads, generators, one battery and a grid connection, over one or more years."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from metaopt.energy.dispatch.layout import GREEN_MODES, PRICED, Arrays
+from metaopt.errors import InputError
+
+GreenMode = Literal["off", "published", "strict"]
+
+
+@dataclass(frozen=True)
+class Battery:
+    """A store whose sizes are a design's ``battery_kw``, at its terminals, and ``battery_kwh``.
+
+    Attributes:
+        round_trip_efficiency: Its square root applies on the way in and again on the way out.
+        min_soc: The floor, as a share of the year's capacity.
+        boundary_soc: The state at the start and the end of the horizon, as a share of the nameplate capacity.
+    """
+
+    round_trip_efficiency: float = 0.9
+    min_soc: float = 0.0
+    boundary_soc: float = 0.0
+
+
+@dataclass(frozen=True)
+class Years:
+    """The years that are simulated, one after another, each on the same series. One may stand for several.
+
+    Attributes:
+        cost_weight: The factor on each year's grid cost: discounting, escalation, and the years that it stands for.
+        share: Each year's weight in the other totals. By default equal, so that these are yearly means.
+        capacity: The share of the battery's nameplate capacity that is left.
+        output: Per generator, the factor on its output, for degradation.
+    """
+
+    cost_weight: ArrayLike = (1.0,)
+    share: ArrayLike | None = None
+    capacity: ArrayLike = 1.0
+    output: Mapping[str, ArrayLike] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Cap:
+    """A design variable that limits import, export or both in the marked steps: a billed peak, or a connection."""
+
+    imports: ArrayLike = True
+    exports: ArrayLike = False
+
+
+@dataclass(frozen=True)
+class Meter:
+    """A further total, such as CO2, per kWh imported and per kWh exported. A credit for export is negative."""
+
+    per_import_kwh: ArrayLike = 0.0
+    per_export_kwh: ArrayLike = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """One year of series, as means over each step. A single number stands for a constant series.
+
+    A design has a value for each of ``variables``. Generation can be curtailed for nothing.
+
+    Attributes:
+        load_kw: All of the load, ``green_load_kw`` included.
+        generation_per_kw: For each variable that sizes a generator, the output of one unit.
+        sell_price_per_kwh: Capped at the buy price, or a step would buy and sell at once.
+        green: What must cover ``green_load_kw``: with ``published``, available generation plus discharge; with
+            ``strict``, that less charge.
+    """
+
+    load_kw: np.ndarray
+    generation_per_kw: Mapping[str, ArrayLike] = field(default_factory=dict)
+    buy_price_per_kwh: ArrayLike = 0.0
+    sell_price_per_kwh: ArrayLike = 0.0
+    step_hours: float = 1.0
+    import_limit_kw: ArrayLike = np.inf
+    export_limit_kw: ArrayLike = np.inf
+    battery: Battery = Battery()
+    years: Years = field(default_factory=Years)
+    green: GreenMode = "off"
+    green_load_kw: ArrayLike = 0.0
+    caps: Mapping[str, Cap] = field(default_factory=dict)
+    meters: Mapping[str, Meter] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        _check(self.arrays)
+
+    @property
+    def steps(self) -> int:
+        return len(self.load_kw)
+
+    @property
+    def sizes(self) -> tuple[str, ...]:
+        return ("battery_kw", "battery_kwh", *self.generation_per_kw)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (*self.sizes, *self.caps)
+
+    @property
+    def priced(self) -> tuple[str, ...]:
+        """The totals on which dispatch can put a price, and so those that an optimum can be asked to limit."""
+        return (*PRICED, *self.meters)
+
+    @cached_property
+    def capped_sell_steps(self) -> int:
+        """In how many steps of a year the sell price was above the buy price."""
+        return int(np.count_nonzero(self._series(self.sell_price_per_kwh) > self.arrays.buy))
+
+    @cached_property
+    def cap_classes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which caps hold on (side, class, cap), and the class of each step."""
+        if not self.caps:
+            return np.zeros((2, 1, 0), bool), np.zeros(self.steps, np.int64)
+        masks = self._table([cap.imports for cap in self.caps.values()] + [cap.exports for cap in self.caps.values()])
+        packed = np.ascontiguousarray(np.packbits(masks > 0, axis=0).T)
+        _, first, classes = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
+        return (masks[:, first] > 0).reshape(2, len(self.caps), -1).transpose(0, 2, 1), classes.astype(np.int64)
+
+    @cached_property
+    def arrays(self) -> Arrays:
+        years, buy = self.years, self._series(self.buy_price_per_kwh)
+        count = np.size(years.cost_weight)
+        output = np.ones((count, len(self.generation_per_kw)))
+        for name, factors in years.output.items():
+            output[:, list(self.generation_per_kw).index(name)] = factors
+        return Arrays(
+            load=self._series(self.load_kw),
+            green_load=self._series(0.0 if self.green == "off" else self.green_load_kw),
+            generation=self._table(list(self.generation_per_kw.values())),
+            buy=buy,
+            sell=np.minimum(self._series(self.sell_price_per_kwh), buy),
+            import_limit=self._series(self.import_limit_kw),
+            export_limit=self._series(self.export_limit_kw),
+            cap_class=self.cap_classes[1],
+            meter_import=self._table([meter.per_import_kwh for meter in self.meters.values()]),
+            meter_export=self._table([meter.per_export_kwh for meter in self.meters.values()]),
+            cost_weight=np.full(count, years.cost_weight, float),
+            share=np.full(count, 1 / count if years.share is None else years.share, float),
+            capacity=np.full(count, years.capacity, float),
+            output=output,
+            efficiency=float(self.battery.round_trip_efficiency) ** 0.5,
+            min_soc=float(self.battery.min_soc),
+            boundary_soc=float(self.battery.boundary_soc),
+            step_hours=float(self.step_hours),
+            green=GREEN_MODES.index(self.green),
+        )
+
+    def _series(self, values: ArrayLike) -> np.ndarray:
+        if np.ndim(values) and np.shape(values) != (self.steps,):
+            raise InputError(f"a series has {np.size(values):,} steps and the load {self.steps:,}. Align them.")
+        return np.full(self.steps, np.asarray(values, dtype=float))
+
+    def _table(self, rows: list[ArrayLike]) -> np.ndarray:
+        return np.array([self._series(row) for row in rows]).reshape(len(rows), self.steps)
+
+
+def _check(a: Arrays) -> None:
+    amounts = {"load": a.load, "green load": a.green_load, "generation": a.generation, "output factor": a.output}
+    others = {"buy price": a.buy, "sell price": a.sell, "meter": a.meter_import + a.meter_export}
+    for name, values in (amounts | others).items():
+        if not np.isfinite(values).all():
+            raise InputError(f"the {name} is not a finite number in every step. Fill its gaps.")
+    for name, values in (amounts | {"grid limit": np.minimum(a.import_limit, a.export_limit)}).items():
+        if not (values >= 0).all():
+            raise InputError(f"the {name} falls to {values.min():g}. It must be 0 or more in every step.")
+    if (a.green_load > a.load * (1 + 1e-12)).any():
+        raise InputError("the green load exceeds the load. Include it in the load.")
+    if (others["meter"] < 0).any():
+        raise InputError("a meter credits more for export than it counts for import. Lower the credit.")
+    if not (len(a.load) and len(a.share) and a.step_hours > 0 and (a.share > 0).all() and (a.cost_weight >= 0).all()):
+        raise InputError("dispatch needs at least one step and one year, each with a weight above 0.")
+    if not (isinstance(a.efficiency, float) and 0 < a.efficiency <= 1):
+        raise InputError("round_trip_efficiency must be above 0 and at most 1.")
+    least, most = a.min_soc * a.capacity.max(), a.capacity.min()
+    if not 0 <= least <= a.boundary_soc <= most + 1e-12:
+        raise InputError(
+            f"boundary_soc is {a.boundary_soc:g}, but the battery must stay between {least:g} (its floor) and "
+            f"{most:g} (what fade leaves) of its nameplate capacity. Choose a value in that range."
+        )

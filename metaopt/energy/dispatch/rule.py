@@ -1,0 +1,126 @@
+"""Self-consumption dispatch: a surplus charges the battery and is then sold; a deficit drains it and is then bought.
+
+Time runs in the outer loop and designs in the inner, so that the processor's vector units take several at once.
+All state is one array with rows of a fixed length, from which the compiler can tell that they do not overlap.
+"""
+
+import numpy as np
+
+from metaopt.energy.dispatch.compiled import helper, kernel
+from metaopt.energy.dispatch.layout import (
+    BOUGHT,
+    CHARGE,
+    CURTAILED,
+    DISCHARGE,
+    ENERGY,
+    EXPORT,
+    FIRST_GENERATOR,
+    FIRST_METER,
+    GREEN_SHORTFALL,
+    IMPORT,
+    PASS_THROUGH,
+    POWER,
+    SOLD,
+    STORED,
+    UNSERVED,
+    Arrays,
+)
+
+LANES = 64
+"""The most designs in one call."""
+
+_LEVEL, _POWER, _FLOOR, _CAPACITY, _BOUNDARY, _HOLD_FROM, _LAST_ABOVE = range(0, 7 * LANES, LANES)
+_IMPORT_CAP, _EXPORT_CAP, _GENERATION, _IMPORTING, _EXPORTING, _SUMS = range(7 * LANES, 13 * LANES, LANES)
+
+
+@helper
+def _step(state: np.ndarray, lanes: int, plant: Arrays, t: int, now: float) -> None:
+    load, buy, sell, eta = plant.load[t], plant.buy[t], plant.sell[t], plant.efficiency
+    import_limit, export_limit = plant.import_limit[t], plant.export_limit[t] if sell >= 0 else 0.0
+    green_load, inverse = plant.green_load[t], 1 / eta
+    for i in range(lanes):
+        level, power, generation = state[_LEVEL + i], state[_POWER + i], state[_GENERATION + i]
+        floor, boundary = state[_FLOOR + i], state[_BOUNDARY + i]
+        floor = boundary if now > state[_HOLD_FROM + i] else floor
+        surplus, deficit = max(generation - load, 0.0), max(load - generation, 0.0)
+        charge = min(surplus, power, max(state[_CAPACITY + i] - level, 0.0) * inverse)
+        discharge = min(deficit, power, max(level - floor, 0.0) * eta)
+        level += charge * eta - discharge * inverse
+        importing = min(deficit - discharge, import_limit, state[_IMPORT_CAP + i])
+        exporting = min(surplus - charge, export_limit, state[_EXPORT_CAP + i])
+        state[_LEVEL + i], state[_IMPORTING + i], state[_EXPORTING + i] = level, importing, exporting
+        state[_GENERATION + i] = 0.0
+        state[_SUMS + IMPORT * LANES + i] += importing
+        state[_SUMS + EXPORT * LANES + i] += exporting
+        state[_SUMS + UNSERVED * LANES + i] += deficit - discharge - importing
+        state[_SUMS + GREEN_SHORTFALL * LANES + i] += max(green_load - generation - discharge, 0.0)
+        state[_SUMS + CURTAILED * LANES + i] += surplus - charge - exporting
+        state[_SUMS + CHARGE * LANES + i] += charge
+        state[_SUMS + DISCHARGE * LANES + i] += discharge
+        state[_SUMS + BOUGHT * LANES + i] += importing * buy
+        state[_SUMS + SOLD * LANES + i] += exporting * sell
+
+
+@helper
+def _year(
+    plant: Arrays, year: int, outputs: np.ndarray, caps: np.ndarray, state: np.ndarray, schedule: np.ndarray
+) -> None:
+    steps, count = len(plant.load), len(caps)
+    lanes, in_force = (count + 15) // 16 * 16, -1
+    meters = state[_SUMS + FIRST_METER * LANES :]
+    for t in range(steps):
+        now = year * steps + t
+        if plant.cap_class[t] != in_force:
+            in_force = plant.cap_class[t]
+            for i in range(count):
+                state[_IMPORT_CAP + i], state[_EXPORT_CAP + i] = caps[i, 0, in_force], caps[i, 1, in_force]
+        for generator in range(len(outputs)):
+            per_kw = plant.generation[generator, t]
+            for i in range(lanes if per_kw else 0):
+                state[_GENERATION + i] += outputs[generator, i] * per_kw
+        _step(state, lanes, plant, t, float(now))
+        for meter in range(len(plant.meter_import)):
+            on_import, on_export, row = plant.meter_import[meter, t], plant.meter_export[meter, t], meter * LANES
+            for i in range(lanes):
+                meters[np.uint64(row + i)] += state[_IMPORTING + i] * on_import + state[_EXPORTING + i] * on_export
+        if plant.boundary_soc > 0:
+            for i in range(lanes):
+                state[_LAST_ABOVE + i] = now if state[_LEVEL + i] >= state[_BOUNDARY + i] else state[_LAST_ABOVE + i]
+        if len(schedule):
+            schedule[now, STORED] = max(state[_LEVEL], 0.0) * plant.step_hours
+            for place in range(PASS_THROUGH + 1):
+                schedule[now, place], state[_SUMS + place * LANES] = state[_SUMS + place * LANES], 0.0
+
+
+@kernel
+def simulate(plant: Arrays, sizes: np.ndarray, caps: np.ndarray, sums: np.ndarray, schedule: np.ndarray) -> None:
+    """Write each design's yearly sums; or, unless ``schedule`` is empty, the first design's flows in their place.
+
+    The battery must not end emptier than it began, or the rule would get energy for nothing. So after the last step
+    that leaves it at or above the boundary state it keeps that much, and the years from there on are run again.
+    """
+    count, years, places = sums.shape
+    state, outputs = np.zeros(_SUMS + places * LANES), np.zeros((len(plant.generation), LANES))
+    levels = np.zeros((years + 1, LANES))
+    for i in range(count):
+        levels[0, i] = state[_BOUNDARY + i] = plant.boundary_soc * sizes[i, ENERGY] / plant.step_hours
+        state[_POWER + i], state[_HOLD_FROM + i], state[_LAST_ABOVE + i] = sizes[i, POWER], np.inf, -1.0
+    first_year = 0
+    for _ in range(2):
+        for year in range(first_year, years):
+            for i in range(count):
+                state[_CAPACITY + i] = plant.capacity[year] * sizes[i, ENERGY] / plant.step_hours
+                state[_FLOOR + i] = plant.min_soc * state[_CAPACITY + i]
+                state[_LEVEL + i] = min(levels[year, i], state[_CAPACITY + i])
+                for generator in range(len(outputs)):
+                    outputs[generator, i] = sizes[i, FIRST_GENERATOR + generator] * plant.output[year, generator]
+            _year(plant, year, outputs, caps, state, schedule)
+            for i in range(count):
+                levels[year + 1, i] = state[_LEVEL + i]
+                for place in range(places):
+                    sums[i, year, place] = state[_SUMS + place * LANES + i] * plant.step_hours
+                    state[_SUMS + place * LANES + i] = 0.0
+        first_year = years
+        for i in range(count if plant.boundary_soc > 0 else 0):
+            state[_HOLD_FROM + i] = state[_LAST_ABOVE + i]
+            first_year = min(first_year, int(state[_LAST_ABOVE + i] + 1) // len(plant.load))

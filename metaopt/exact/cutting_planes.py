@@ -1,0 +1,264 @@
+"""Stabilised cutting planes for a convex two-stage problem: the optimum, a lower bound and shadow prices.
+
+The master's optimum is the bound. The next design to try lies between the best so far and the master's: the in-out
+rule of Ben-Ameur and Neto (2007). Limits on totals carry an exact penalty that grows until they hold. With integers,
+the master proposes their values and the continuous problem is solved for each proposal, all on the same cuts.
+"""
+
+import logging
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from metaopt.exact import pricing
+from metaopt.exact.master import Linear, Master, Model
+from metaopt.exact.pricing import FEASIBLE, Trial
+from metaopt.exact.two_stage import Column, Oracle, Response, Row
+
+__all__ = ["PROVEN_GAP", "Column", "Oracle", "Response", "Result", "Row", "minimise"]
+
+PROVEN_GAP = 1e-4
+"""The relative gap up to which a design counts as proven."""
+
+_MOST_TRIALS = 5000
+_MOST_RAISES = 12
+_EASED = 1e-3  # of a row's scale, where its shadow price takes a second solve
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Result:
+    """What ``minimise`` found.
+
+    Attributes:
+        status: ``proven`` within ``PROVEN_GAP``; ``bounded`` where time ran out first; or ``infeasible``, and then the
+            design is the one with the least sum of scaled excess.
+        design, totals, objective: Of the best design that keeps every row, or else of the least violating.
+        excess: By how much each broken row is broken, in its own unit.
+        bound: No feasible design has a lower objective.
+        prices: On the totals; at these the oracle operates the design optimally, the rows' multipliers included.
+        mix: Shares and prices of the oracle's operations whose mean has ``totals``. Several only where a limit binds.
+        shadow_prices: What the objective gains per unit by which a binding row, or a continuous column's bound
+            (``NAME.lower``, ``NAME.upper``), is eased. Integers stay as they are. Empty unless the search converged.
+        trials: How many designs were tried.
+    """
+
+    status: Literal["proven", "bounded", "infeasible"]
+    design: dict[str, float]
+    totals: dict[str, float]
+    objective: float
+    excess: dict[str, float]
+    bound: float
+    prices: dict[str, float]
+    mix: list[tuple[float, dict[str, float]]]
+    trials: int
+    shadow_prices: dict[str, float] = field(default_factory=dict)
+
+
+def minimise(
+    oracle: Oracle,
+    columns: Sequence[Column],
+    objective: Mapping[str, float],
+    rows: Sequence[Row] = (),
+    *,
+    offset: float = 0.0,
+    starts: Sequence[Mapping[str, float]] = ({},),
+    tolerance: float = 1e-8,
+    time_limit_s: float | None = None,
+    shadow_prices: bool = True,
+) -> Result:
+    """Minimise ``offset`` plus the ``objective``'s factors times columns and totals, within the ``rows``.
+
+    ``starts`` are designs that are tried first, whatever the time limit; a column left out starts in the middle of its
+    bounds. ``tolerance`` is the relative gap at which to stop. The default is far below ``PROVEN_GAP`` because sizes
+    and shadow prices settle with its square root.
+    """
+    model = Model(oracle, columns, objective, rows, offset)
+    search = _Search(model, starts, tolerance, time_limit_s)
+    bound, best = search.solve(feasibility=False)
+    if bound == np.inf:
+        best = search.solve(feasibility=True)[1]
+    gap = search.gap(best, bound) if best.feasible else np.inf
+    log.info("cutting planes: gap %.1e after %d designs", gap, search.trials)
+    result = Result(
+        status="proven" if gap <= PROVEN_GAP else "infeasible" if bound == np.inf and not best.feasible else "bounded",
+        design={column.name: float(value) for column, value in zip(columns, best.x, strict=False)},
+        totals=best.totals,
+        objective=search.value(best),
+        excess={row.name: float(share * row.scale) for row, share in zip(rows, best.excess, strict=True) if share},
+        bound=min(bound, search.value(best)) if best.feasible else bound,
+        prices=pricing.named_prices(model, best.prices),
+        mix=best.mix,
+        trials=search.trials,
+    )
+    if shadow_prices and result.status == "proven" and not search.stopped():
+        return replace(result, shadow_prices=search.shadow_prices(best, len(columns)))
+    return result
+
+
+class _Search:
+    """The state that the stages of one ``minimise`` share."""
+
+    def __init__(
+        self, model: Model, starts: Sequence[Mapping[str, float]], tolerance: float, time_limit_s: float | None
+    ) -> None:
+        self.model, self.tolerance, self.trials = model, tolerance, 0
+        self._deadline = time.perf_counter() + (np.inf if time_limit_s is None else time_limit_s)
+        self._nothing = Linear(0 * model.objective.on_x, 0 * model.objective.on_y, np.zeros(()))
+        self._hard = ~model.excess.on_y.any(axis=1)
+        self._guess = np.zeros(len(model.rows))
+        self._size = self._typical_size()
+        factors = np.vstack([model.objective.on_y / self._size, model.excess.on_y])
+        self.master = Master(model, self._size, 1 / factors.max(axis=0, initial=0.0))
+        self._penalties = np.where(model.pinned(), 0.01, 10.0) * self._size  # raised if too low
+        self._tried: list[Trial] = []
+        for start in starts:
+            self._try(self._start(start), False, 1e-3 * self._size, np.inf)
+
+    def _typical_size(self) -> float:
+        """Of the objective's parts, in the middle of the bounds or at their lower end, with the pinned rows kept."""
+        model, sizes = self.model, []
+        dear = 1e12 * model.objective.on_y.max(initial=0.0) * model.pinned()
+        for design in ({}, {column.name: column.lower for column in model.columns if column.lower > -np.inf}):
+            trial = pricing.operate(model, self._start(design), model.objective, dear, self._guess)
+            sizes.append(np.abs(model.objective.on_x * trial.x).sum() + np.abs(model.objective.on_y * trial.y).sum())
+        return float(max(sizes)) or 1.0
+
+    def _start(self, design: Mapping[str, float]) -> np.ndarray:
+        model = self.model
+        bounded = np.isfinite(model.lower) & np.isfinite(model.upper)
+        middle = (np.where(bounded, model.lower, 0.0) + np.where(bounded, model.upper, 0.0)) / 2
+        x = np.array([design.get(name, value) for name, value in zip(model.names, middle, strict=True)], dtype=float)
+        x[model.integers] = np.round(x[model.integers])
+        return np.clip(x, model.lower, model.upper)
+
+    def stopped(self) -> bool:
+        return time.perf_counter() >= self._deadline or self.trials >= _MOST_TRIALS
+
+    def value(self, trial: Trial) -> float:
+        return float(self.model.objective(trial.x, trial.y))
+
+    def gap(self, trial: Trial, bound: float) -> float:
+        return (self.value(trial) - bound) / self._unit(self.value(trial))
+
+    def _unit(self, value: float) -> float:
+        """What gaps are relative to: the value, unless its parts all but cancel."""
+        return max(abs(value), 1e-4 * self._size)
+
+    def _merit(self, trial: Trial, feasibility: bool) -> float:
+        if feasibility:
+            return float(trial.excess.sum())
+        return np.inf if trial.excess[self._hard].any() else self.value(trial) + float(self._penalties @ trial.excess)
+
+    def _try(self, x: np.ndarray, feasibility: bool, slack: float, hopeless: float) -> tuple[Trial, int]:
+        """Operate a design and add its cuts. Also returns how many were new."""
+        if feasibility:
+            ones = np.ones(len(self._guess))
+            trial = pricing.operate(self.model, x, self._nothing, ones, ones, slack, hopeless)
+        else:
+            trial = pricing.operate(self.model, x, self.model.objective, self._penalties, self._guess, slack, hopeless)
+            self._guess = trial.multipliers
+        self.trials += 1
+        self._tried.append(trial)
+        return trial, self.master.add_cuts(trial.prices, trial.response)
+
+    def _among(self, fixed: np.ndarray | None) -> list[Trial]:
+        at = self.model.integers
+        return [trial for trial in self._tried if fixed is None or np.array_equal(trial.x[at], fixed[at])]
+
+    def _best(self, trials: Sequence[Trial]) -> Trial:
+        return min(trials, key=lambda trial: (trial.excess.sum(), self.value(trial)))
+
+    def _descend(self, feasibility: bool, fixed: np.ndarray | None, tolerance: float) -> tuple[float, Trial | None]:
+        """Minimise the merit over continuous columns. Returns the bound and the trial with the best merit."""
+        self.master.aim(feasibility=feasibility)
+        centre = min(self._among(fixed), key=lambda trial: self._merit(trial, feasibility), default=None)
+        merit, step = np.inf if centre is None else self._merit(centre, feasibility), 0.5
+        while True:
+            bound, target = self.master.solve()
+            enough = tolerance * (merit if feasibility else self._unit(bound))
+            if target is None or self.stopped() or (merit < np.inf and merit - bound <= enough):
+                return bound, centre
+            x = target if centre is None or merit == np.inf else centre.x + step * (target - centre.x)
+            if fixed is not None:
+                x[self.model.integers] = fixed[self.model.integers]
+            slack = 0.1 * step * min(merit - bound, 1.0 if feasibility else self._size)
+            trial, new_cuts = self._try(x, feasibility, slack, merit)
+            if (found := self._merit(trial, feasibility)) < merit:
+                good = merit - found > 0.1 * step * (merit - bound)
+                centre, merit, step = trial, found, min(1.5 * step, 1.0) if good else step
+            elif new_cuts:
+                step = max(0.7 * step, 0.2)
+            elif step < 1:
+                step = 1.0
+            else:  # only rounding is left
+                return bound, centre
+
+    def _continuous(self, feasibility: bool, fixed: np.ndarray | None, tolerance: float) -> float:
+        """Solve with the integers relaxed or fixed, and return the bound: infinite if nothing is feasible."""
+        self.master.fix_integers(fixed)
+        if feasibility:
+            return self._descend(True, fixed, PROVEN_GAP)[0]
+        for _ in range(_MOST_RAISES):
+            bound, centre = self._descend(False, fixed, tolerance)
+            if bound == np.inf or centre is None or centre.feasible or self.stopped():
+                break
+            if not self._best(self._among(fixed)).feasible and self._descend(True, fixed, 0.5)[0] > FEASIBLE:
+                return np.inf
+            if (best := self._best(self._among(fixed))).feasible and self.gap(best, bound) <= 10 * tolerance:
+                break
+            self._penalties = np.where(centre.excess > 0, 10.0, 1.0) * self._penalties
+        return bound
+
+    def solve(self, *, feasibility: bool) -> tuple[float, Trial]:
+        """The bound on the objective, or on the sum of excess, and the best design."""
+        at = self.model.integers
+        bound = self._continuous(feasibility, None, 1e-5 if len(at) else self.tolerance)
+        proposed: set[bytes] = set()
+        while True:
+            best = self._best([t for t in self._tried if np.array_equal(t.x[at], np.round(t.x[at]))])
+            if not len(at) or bound == np.inf or self.stopped():
+                return bound, best
+            self.master.fix_integers(None)
+            self.master.aim(feasibility=feasibility)
+            found, x = self.master.solve(integer=True, time_limit_s=self._deadline - time.perf_counter())
+            bound = max(bound, found)
+            close = not feasibility and best.feasible and self.gap(best, bound) <= 10 * self.tolerance
+            if x is None or close or (x[at] + 0.0).tobytes() in proposed:
+                return bound, best
+            proposed.add((x[at] + 0.0).tobytes())
+            self._continuous(feasibility, x, self.tolerance)
+
+    def shadow_prices(self, best: Trial, count: int) -> dict[str, float]:
+        """From the master's duals. For a pinned row these only tell its penalty, so it is eased and solved again."""
+        model, prices = self.model, {}
+        self.master.fix_integers(best.x)
+        self.master.aim(feasibility=False)
+        bound = self._continuous(False, best.x, self.tolerance)
+        if self.master.solve()[1] is None or self.stopped():
+            return {}
+        on_rows, on_columns = self.master.duals()
+        for column, dual, x in zip(model.columns[:count], on_columns, best.x, strict=False):
+            if not column.integer and abs(dual) * max(abs(x), 1.0) > 1e-12 * self._size:
+                prices[f"{column.name}.{'lower' if dual > 0 else 'upper'}"] = float(abs(dual))
+        for k in np.flatnonzero(on_rows > 1e-12 * self._size):
+            gain = (bound - self._eased(k, best.x)) / _EASED if model.pinned()[k] else on_rows[k]
+            if gain > (20 * self.tolerance * self._unit(bound) / _EASED if model.pinned()[k] else 0.0):
+                prices[model.rows[k].name] = float(gain / model.rows[k].scale)
+        return prices
+
+    def _eased(self, row: int, fixed: np.ndarray) -> float:
+        """The optimum with one row eased; NaN if time runs out."""
+        tried, constant = list(self._tried), self.model.excess.constant
+        before = constant[row]
+        constant[row] -= _EASED
+        self.master.update_limits()
+        self._guess[row] = self._penalties[row]
+        bound = self._descend(False, fixed, self.tolerance)[0]
+        constant[row], self._tried = before, tried
+        self.master.update_limits()
+        return np.nan if self.stopped() else bound

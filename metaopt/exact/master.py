@@ -1,0 +1,173 @@
+"""The linear programmes of the cutting-plane method: the master over designs, and the mix of a design's operations."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from metaopt.exact.linear import LinearProgram, Solution, Term
+from metaopt.exact.two_stage import Column, Oracle, Response, Row
+
+_SIZE = 1e4  # what a typical value becomes in a programme, so that HiGHS's absolute tolerances are far below ours
+_OPTIONS = {"presolve": "off", "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+
+
+@dataclass(frozen=True)
+class Linear:
+    """Linear functions of the columns x and the totals y: one, or with a first axis several."""
+
+    on_x: np.ndarray
+    on_y: np.ndarray
+    constant: np.ndarray
+
+    def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return self.on_x @ x + self.on_y @ y + self.constant
+
+
+class Model:
+    """A problem as arrays. ``excess`` is each row's, as a share of its scale."""
+
+    def __init__(
+        self,
+        oracle: Oracle,
+        columns: Sequence[Column],
+        objective: Mapping[str, float],
+        rows: Sequence[Row],
+        offset: float,
+    ) -> None:
+        self.oracle, self.rows, self.columns = oracle, list(rows), [*columns, *oracle.columns]
+        self.names = [column.name for column in self.columns]
+        used = {name for terms in (objective, *(row.terms for row in rows)) for name in terms if terms[name]}
+        if unknown := (used - set(oracle.floors) | set(oracle.variables)) - set(self.names):
+            raise ValueError(f"there is no column or total named {', '.join(sorted(unknown))}")
+        self.totals = [name for name in oracle.floors if name in used]
+        self.floors = np.array([oracle.floors[name] for name in self.totals])
+        self.lower, self.upper = np.array([(c.lower, c.upper) for c in self.columns], dtype=float).T
+        self.integers = np.flatnonzero([column.integer for column in self.columns])
+        self.places = np.array([self.names.index(name) for name in oracle.variables])
+        self.objective = Linear(_factors(objective, self.names), _factors(objective, self.totals), np.array(offset))
+        self.excess = self.scaled(rows)
+        if (self.objective.on_y < 0).any() or (self.excess.on_y < 0).any():
+            raise ValueError("a total has a negative factor, but an oracle can only be asked to keep it low")
+
+    def scaled(self, rows: Sequence[Row]) -> Linear:
+        on_x, on_y = (
+            np.array([_factors(row.terms, names) / row.scale for row in rows]).reshape(len(rows), len(names))
+            for names in (self.names, self.totals)
+        )
+        return Linear(on_x, on_y, np.array([-row.upper / row.scale for row in rows], dtype=float))
+
+    def pinned(self) -> np.ndarray:
+        """Marks the rows that hold totals at their floor of 0, such as unserved load. No operation has slack there."""
+        on_y = self.excess.on_y
+        alone = on_y.any(axis=1) & ~self.excess.on_x.any(axis=1) & ~on_y[:, self.floors < 0].any(axis=1)
+        return alone & (self.excess.constant >= 0)
+
+
+class Master:
+    """The columns, each block's totals, the rows, and every cut so far. Its optimum is a lower bound.
+
+    ``size`` and ``sizes`` are typical values of the objective and of each total.
+    """
+
+    def __init__(self, model: Model, size: float, sizes: np.ndarray) -> None:
+        self._model, self._units, self._size = model, sizes / _SIZE, size
+        self._program = program = LinearProgram(small_matrix_value=1e-12, **_OPTIONS)
+        blocks, width = model.oracle.blocks, model.upper - model.lower
+        self._x_units = np.where((width > 0) & (width < np.inf), width / _SIZE, 1.0)
+        self._x_units[model.integers] = 1.0
+        self._x = program.add_columns(len(width), model.lower / self._x_units, model.upper / self._x_units)
+        self._y = program.add_columns(blocks * len(sizes), np.tile(model.floors, blocks)).reshape(blocks, len(sizes))
+        self._slack = program.add_columns(len(model.rows), upper=0.0)
+        self._rows = [self._add_row(model.excess, k, [(self._slack[k], -1.0)]) for k in range(len(model.rows))]
+        joints = model.scaled(model.oracle.rows)
+        for k in range(len(joints.constant)):
+            self._add_row(joints, k, [], size=1.0)
+        self._seen: set[bytes] = set()
+        self._unit, self._offset = 1.0, 0.0
+
+    def _add_row(self, rows: Linear, k: int, more: list[Term], size: float = _SIZE) -> int:
+        on_y = np.tile(rows.on_y[k] * self._units * size, len(self._y))
+        terms: list[Term] = [(self._x, rows.on_x[k] * self._x_units * size), (self._y, on_y), *more]
+        return self._program.add_row(terms, upper=-rows.constant[k] * size)
+
+    def aim(self, *, feasibility: bool) -> None:
+        """Minimise the objective within the rows, or else the sum of their excess."""
+        objective, keep = self._model.objective, 0.0 if feasibility else _SIZE / self._size
+        self._unit = (1.0 if feasibility else self._size) / _SIZE
+        self._offset = 0.0 if feasibility else float(objective.constant)
+        self._program.set_costs(self._x, objective.on_x * self._x_units * keep)
+        self._program.set_costs(self._y, np.tile(objective.on_y * self._units * keep, len(self._y)))
+        self._program.set_costs(self._slack, float(feasibility))
+        self._program.set_bounds(self._slack, 0.0, np.inf if feasibility else 0.0)
+
+    def update_limits(self) -> None:
+        self._program.set_row_bounds(self._rows, upper=-self._model.excess.constant * _SIZE)
+
+    def fix_integers(self, x: np.ndarray | None) -> None:
+        at = self._model.integers
+        low, high = (self._model.lower, self._model.upper) if x is None else (x, x)
+        self._program.set_bounds(self._x[at], low[at], high[at])
+
+    def add_cuts(self, prices: np.ndarray, response: Response) -> int:
+        """Returns how many of them are new."""
+        places, on_y, added = self._model.places, prices * self._units, 0
+        if not on_y.any():
+            return 0
+        on_x = -response.slopes * self._x_units[places]
+        table = np.column_stack([on_x, np.tile(on_y, (len(on_x), 1)), response.constants])
+        table /= np.maximum(np.abs(on_x).max(axis=1) * 1e-3, on_y[~self._held()].max(initial=0) or on_y.max())[:, None]
+        for y, cut in zip(self._y, table, strict=True):
+            if (key := y.tobytes() + cut.tobytes()) not in self._seen:
+                self._seen.add(key)
+                self._program.add_row([(np.concatenate([self._x[places], y]), cut[:-1])], lower=cut[-1])
+                added += 1
+        return added
+
+    def _held(self) -> np.ndarray:
+        return self._model.excess.on_y[self._model.pinned()].any(axis=0)
+
+    def solve(self, *, integer: bool = False, time_limit_s: float | None = None) -> tuple[float, np.ndarray | None]:
+        """The bound, and the design that attains it, or None where the rows and cuts leave none."""
+        if integer:
+            self._program.set_integer(self._x[self._model.integers])
+        self._last = _solve(self._program, time_limit_s)
+        if integer:
+            self._program.set_integer(self._x[self._model.integers], False)
+        if self._last.status == "unbounded":
+            raise ValueError("the master is unbounded: give the oracle's variables finite bounds")
+        bound = self._last.bound * self._unit + self._offset
+        if not self._last.feasible:
+            return bound, None
+        return bound, np.clip(self._last[self._x] * self._x_units, self._model.lower, self._model.upper)
+
+    def duals(self) -> tuple[np.ndarray, np.ndarray]:
+        """From the last solve: what easing each row by its scale gains, and what raising each column by 1 costs."""
+        on_rows = -self._last.row_duals[self._rows] * self._unit * _SIZE
+        return on_rows, self._last.column_duals[self._x] * self._unit / self._x_units
+
+
+def best_mix(values: np.ndarray, excess: np.ndarray, penalties: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shares of operations with the least value plus penalised ``excess`` (operations, rows), and the duals."""
+    count, unit = len(values), max(np.ptp(values), 1e-6 * penalties.max()) / _SIZE
+    program = LinearProgram(**_OPTIONS)
+    shares = program.add_columns(count, cost=(values - values.min()) / unit)
+    slack = program.add_columns(len(penalties), cost=penalties / unit / _SIZE)
+    for column, row in zip(slack, excess.T, strict=True):
+        program.add_row([(shares, row * _SIZE), (column, -1.0)], upper=0.0)
+    program.add_row([(shares, 1.0)], 1.0, 1.0)
+    solution = _solve(program, None)
+    found = np.maximum(solution[shares], 0.0)
+    return found / found.sum(), np.clip(-solution.row_duals[:-1] * unit * _SIZE, 0.0, penalties)
+
+
+def _solve(program: LinearProgram, time_limit_s: float | None) -> Solution:
+    try:
+        return program.solve(time_limit_s, gap=1e-9)
+    except ArithmeticError:  # steep cuts can put our tolerances out of reach
+        program.set_options(presolve="on", primal_feasibility_tolerance=1e-6, dual_feasibility_tolerance=1e-6)
+        return program.solve(time_limit_s, gap=1e-9)
+
+
+def _factors(terms: Mapping[str, float], names: Sequence[str]) -> np.ndarray:
+    return np.array([terms.get(name, 0.0) for name in names], dtype=float)

@@ -1,0 +1,70 @@
+"""How a convex two-stage problem is stated: columns chosen first, and totals that operating them then yields."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Column:
+    """A first-stage variable. One that the oracle does not know is auxiliary: only rows and the objective see it."""
+
+    name: str
+    lower: float = 0.0
+    upper: float = np.inf
+    integer: bool = False
+
+
+@dataclass(frozen=True)
+class Row:
+    """``sum of factor * value <= upper`` over columns and totals by name. A total's factor must not be negative.
+
+    The row holds while its excess is at most 1e-9 of ``scale``, and broken rows are compared as excess / ``scale``.
+    """
+
+    name: str
+    terms: Mapping[str, float]
+    upper: float = 0.0
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Response:
+    """The cheapest operation of a design at given prices, and a cut for each block of the operation.
+
+    For every design x and every operation of it, block b's totals times these prices are at least
+    ``constants[b] + slopes[b] @ x``, with x in the order of ``Oracle.variables``. The sum over the blocks is tight at
+    this design.
+    """
+
+    totals: Mapping[str, float]
+    constants: np.ndarray
+    slopes: np.ndarray
+
+
+class Oracle(Protocol):
+    """The second stage. Every design can be operated: what cannot be done is a total, which a row then limits."""
+
+    @property
+    def variables(self) -> Sequence[str]:
+        """The columns that its cuts mention."""
+
+    @property
+    def floors(self) -> Mapping[str, float]:
+        """Its totals, each with the least that a block can contribute: 0 or minus infinity."""
+
+    @property
+    def blocks(self) -> int: ...
+
+    @property
+    def columns(self) -> Sequence[Column]:
+        """Columns of its own that join the blocks. It ignores their values in a design."""
+
+    @property
+    def rows(self) -> Sequence[Row]:
+        """What bounds those columns."""
+
+    def __call__(self, design: Mapping[str, float], prices: Mapping[str, float]) -> Response:
+        """Minimise the sum of prices times totals. Every total has a price, and none is negative."""
