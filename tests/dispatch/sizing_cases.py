@@ -1,8 +1,8 @@
 """Sizing problems as the arguments of ``minimise`` and ``solve_whole``."""
 
 import numpy as np
-
 from dispatch.plants import year_plant
+
 from metaopt.energy.dispatch import Cap
 from metaopt.exact.cutting_planes import Column, Row
 

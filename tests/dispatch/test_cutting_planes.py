@@ -2,9 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
 from dispatch.plants import random_plant
 from dispatch.sizing_cases import COSTS, SERVED, SIZES, cases
+
 from metaopt.energy.dispatch import DispatchOracle, operate, solve_whole
 from metaopt.exact.cutting_planes import Column, Row, minimise
 

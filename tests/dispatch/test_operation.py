@@ -3,8 +3,8 @@ from dataclasses import replace
 import numba
 import numpy as np
 import pytest
-
 from dispatch.plants import literal_cost, random_design, random_plant, year_plant
+
 from metaopt.energy.dispatch import Battery, DispatchOracle, Plant, Years, operate, schedule, solve_whole
 from metaopt.errors import InputError
 from metaopt.exact.cutting_planes import Column
