@@ -245,7 +245,7 @@ class _Search:
         for column, dual, x in zip(model.columns[:count], on_columns, best.x, strict=False):
             if not column.integer and abs(dual) * max(abs(x), 1.0) > 1e-12 * self._size:
                 prices[f"{column.name}.{'lower' if dual > 0 else 'upper'}"] = float(abs(dual))
-        for k in np.flatnonzero(on_rows > 1e-12 * self._size):
+        for k in np.flatnonzero(on_rows > 1e-12 * self._size).tolist():
             gain = (bound - self._eased(k, best.x)) / _EASED if model.pinned()[k] else on_rows[k]
             if gain > (20 * self.tolerance * self._unit(bound) / _EASED if model.pinned()[k] else 0.0):
                 prices[model.rows[k].name] = float(gain / model.rows[k].scale)

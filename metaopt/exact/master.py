@@ -72,7 +72,7 @@ class Master:
 
     def __init__(self, model: Model, size: float, sizes: np.ndarray) -> None:
         self._model, self._units, self._size = model, sizes / _SIZE, size
-        self._program = program = LinearProgram(small_matrix_value=1e-12, **_OPTIONS)
+        self._program = program = LinearProgram(0.0, small_matrix_value=1e-12, **_OPTIONS)
         blocks, width = model.oracle.blocks, model.upper - model.lower
         self._x_units = np.where((width > 0) & (width < np.inf), width / _SIZE, 1.0)
         self._x_units[model.integers] = 1.0
@@ -150,7 +150,7 @@ class Master:
 def best_mix(values: np.ndarray, excess: np.ndarray, penalties: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The shares of operations with the least value plus penalised ``excess`` (operations, rows), and the duals."""
     count, unit = len(values), max(np.ptp(values), 1e-6 * penalties.max()) / _SIZE
-    program = LinearProgram(**_OPTIONS)
+    program = LinearProgram(0.0, **_OPTIONS)
     shares = program.add_columns(count, cost=(values - values.min()) / unit)
     slack = program.add_columns(len(penalties), cost=penalties / unit / _SIZE)
     for column, row in zip(slack, excess.T, strict=True):
