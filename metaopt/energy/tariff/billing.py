@@ -70,7 +70,8 @@ class CompiledTariff:
         amounts = self.itemise(import_kw, export_kw, contracted_kw=contracted_kw)
         if amounts.ndim != 2:
             raise ValueError("a statement is for one profile; use itemise for a population")
-        quantities = self._quantities(*_split(*self._rows(import_kw, export_kw)), self._contract(contracted_kw, ()))
+        flows = _split(*self._rows(import_kw, export_kw), np.empty((2, 1, self.axis.steps)))
+        quantities = self._quantities(*flows, self._contract(contracted_kw, ()))
         rows = [
             (month.label, item.name, item.kind, quantities[m, i], item.unit, amounts[m, i] + 0.0)
             for m, month in enumerate(self.months)
@@ -164,9 +165,10 @@ class CompiledTariff:
         contracted_kw = self._contract(contract, designs)
         amounts = np.tile(self.fixed, (len(imports), 1, 1))
         at_once = max(_VALUES_AT_ONCE // self.axis.steps, 1)
+        scratch = np.empty((2, min(at_once, len(imports)), self.axis.steps))
         for start in range(0, len(imports), at_once):
             rows = slice(start, start + at_once)
-            flows = _split(imports[rows], None if exports is None else exports[rows])
+            flows = _split(imports[rows], None if exports is None else exports[rows], scratch)
             self._add_usage(amounts[rows], rates, *flows, contracted_kw[rows])
         for floor in self.floors:
             reached = amounts[:, floor.months][:, :, floor.over].sum(axis=(1, 2))
@@ -223,12 +225,15 @@ class CompiledTariff:
         return quantities
 
 
-def _split(imports: np.ndarray, exports: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None]:
+def _split(
+    imports: np.ndarray, exports: np.ndarray | None, scratch: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
     """Import and export, from both or from a net profile. No export at all is None."""
     if exports is not None or imports.min() >= 0:
         return imports, exports
-    drawn = np.maximum(imports, 0)
-    return drawn, drawn - imports
+    drawn, fed = scratch[:, : len(imports)]
+    np.maximum(imports, 0, out=drawn)
+    return drawn, np.subtract(drawn, imports, out=fed)
 
 
 def _tier_cost(tiers: EnergyTiers, kw: np.ndarray, step_hours: float, peak_kw: np.ndarray) -> np.ndarray:

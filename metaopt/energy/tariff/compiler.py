@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from metaopt.energy.tariff.billing import CompiledTariff
-from metaopt.energy.tariff.model import DemandCharge, EnergyCharge, ExportPrice, Tariff, Tier, TimedCharge
+from metaopt.energy.tariff.model import DemandCharge, EnergyCharge, ExportPrice, Ratchet, Tariff, Tier, TimedCharge
 from metaopt.energy.tariff.periods import Clock
 from metaopt.energy.tariff.structure import (
     BillingMonth,
@@ -129,14 +129,13 @@ class _Compiler:
     def _demand(self, item: int, charge: DemandCharge, share: np.ndarray) -> None:
         kw_per_unit = self.tariff.power_factor if charge.unit == "kVA" else 1.0
         contract_share = 1.0 if charge.basis == "contract" else charge.contract_share
-        for number, month in enumerate(self.months):
+        for number, earlier in enumerate(self._ratchet_links(charge.ratchet, share)):
+            month = self.months[number]
             tiers = charge.tiers or (Tier(price=_price_in(month, charge.price or 0.0)),)
             for steps, count in self._peak_spans(month, charge):
                 if not share[steps].any():
                     continue
-                links = {} if charge.basis == "contract" else self._ratchet(number, charge, share)
-                if charge.basis != "contract":
-                    links[self._peak(share, steps)] = 1.0
+                links = {} if charge.basis == "contract" else earlier | {self._peak(share, steps): 1.0}
                 hinges = _hinges(tiers, kw_per_unit, count / kw_per_unit)
                 floor_kw, excess = charge.floor * kw_per_unit, charge.basis == "excess"
                 self.demands.append(
@@ -154,21 +153,22 @@ class _Compiler:
             )
             yield slice(span[0].steps.start, span[-1].steps.stop), month.count(charge.per)
 
-    def _ratchet(self, number: int, charge: DemandCharge, share: np.ndarray) -> dict[int, float]:
-        """Links to earlier peaks. Months before the axis are taken to have been like those of its first year."""
-        ratchet = charge.ratchet
+    def _ratchet_links(self, ratchet: Ratchet | None, share: np.ndarray) -> Iterator[dict[int, float]]:
+        """Each month's links to earlier peaks. Months before the axis are taken to be like those of its first year."""
         if ratchet is None:
-            return {}
+            yield from ({} for _ in self.months)
+            return
         counted = np.ones(self.axis.steps) if ratchet.of == "all" else share
-        earlier = {n if n >= 0 else n % 12 for n in range(number - ratchet.lookback_months, number + 1)}
-        if len(self.months) == 13 and number < ratchet.lookback_months and 0 in earlier:
-            earlier.add(12)  # a year that starts in mid-month has that month's other part at its end
-        months = [self.months[n] for n in sorted(earlier) if n < len(self.months)]
-        return {
-            self._peak(counted, month.steps): ratchet.share
-            for month in months
+        peaks = {
+            number: self._peak(counted, month.steps)
+            for number, month in enumerate(self.months)
             if month.number in (ratchet.months or [month.number]) and counted[month.steps].any()
         }
+        for number in range(len(self.months)):
+            earlier = {n if n >= 0 else n % 12 for n in range(number - ratchet.lookback_months, number + 1)}
+            if len(self.months) == 13 and self.months[12].year == 0 and earlier & {0, 12}:
+                earlier |= {0, 12}  # a year that starts in mid-month has that month's other part at its end
+            yield {peaks[n]: ratchet.share for n in sorted(earlier) if n in peaks}
 
     def _peak(self, share: np.ndarray, steps: slice) -> int:
         """The number of the peak over the demand intervals that touch these steps' periods; equal peaks are one."""
