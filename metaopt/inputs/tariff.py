@@ -1,6 +1,8 @@
 """The tariff of a study: a TOML file, a URDB record, a bundled name, or a table of the study file itself."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache, partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -9,10 +11,27 @@ from pydantic import ValidationInfo, model_validator
 
 from metaopt.core.parameters import InputFile, parameter
 from metaopt.energy.tariff import CompiledTariff, Tariff, compile_tariff
+from metaopt.energy.tariff.model import EnergyCharge, ExportPrice
+from metaopt.energy.tariff.periods import OneOrMore
 from metaopt.energy.timeaxis import TimeAxis
 from metaopt.errors import InputError, unknown_name
+from metaopt.inputs.sources import PriceSource
+from metaopt.inputs.tariff_prices import prices_on
 from metaopt.inputs.text import read_text, read_toml
 from metaopt.inputs.urdb import read_urdb
+from metaopt.inputs.zones import Zone
+
+
+class EnergyChargeSource(EnergyCharge):
+    """A price for each imported kWh."""
+
+    series: PriceSource | None = parameter(None, "money/kWh", "A price file, such as day-ahead prices.")
+
+
+class ExportPriceSource(ExportPrice):
+    """A payment for each exported kWh: ``share`` of the sum of ``price``, ``series`` and what it ``follows``."""
+
+    series: PriceSource | None = parameter(None, "money/kWh", "A price file, such as day-ahead prices.")
 
 
 class TariffSource(Tariff):
@@ -21,6 +40,9 @@ class TariffSource(Tariff):
     file: InputFile | None = parameter(
         None, "", "A TOML tariff, a URDB record in JSON or a bundled tariff's name. Keys given here replace the file's."
     )
+    timezone: Zone | None = parameter(None, "", "The clock of the periods and months, if it is not the site's own.")
+    energy: OneOrMore[EnergyChargeSource] = parameter((), "", "Charges on imported energy.")
+    export: OneOrMore[ExportPriceSource] = parameter((), "", "Payments for exported energy.")
 
     @model_validator(mode="before")
     @classmethod
@@ -37,12 +59,14 @@ class TariffSource(Tariff):
 
     def compile(self, axis: TimeAxis) -> CompiledTariff:
         """The tariff on this axis, with its price series read. Show the user the result's ``warnings``."""
-        return compile_tariff(self, axis)
+        notes: list[str] = []
+        compiled = compile_tariff(self, axis, cache(partial(prices_on, axis, self.currency, notes)))
+        return replace(compiled, warnings=(*compiled.warnings, *notes))
 
 
-def read_tariff(tariff: str | Path | Mapping[str, Any] | float, **keys: Any) -> TariffSource:
+def read_tariff(tariff: Any, **keys: Any) -> TariffSource:
     """A tariff from any form that a study accepts. ``keys`` replace those that it states."""
-    source = TariffSource.build(tariff)  # type: ignore[arg-type]
+    source = TariffSource.build(tariff)
     return source.replace(**keys) if keys else source
 
 

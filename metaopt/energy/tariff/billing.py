@@ -218,6 +218,8 @@ class CompiledTariff:
         for number, item in enumerate(self.items):
             if item.kind == "fixed":
                 quantities[:, number] = [month.count(item.unit.removesuffix("s")) for month in self.months]
+            elif item.kind == "export" and item.unit:
+                quantities[:, number] = np.abs(quantities[:, number])
             elif item.unit == "kVA":
                 quantities[:, number] /= self.tariff.power_factor
             elif not item.unit:
