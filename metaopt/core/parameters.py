@@ -1,5 +1,6 @@
 """Frozen, checked settings: the base of problems, algorithms and every table of a study file."""
 
+import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self, get_args
@@ -23,7 +24,7 @@ def parameter(
 
 def _existing_file(path: Path, info: ValidationInfo) -> Path:
     folder = (info.context or {}).get("folder") or Path.cwd()
-    found = (Path(folder) / path.expanduser()).resolve()
+    found = Path(os.path.normpath(Path(folder).absolute() / path.expanduser()))  # a link keeps its own name
     if not found.is_file():
         raise ValueError(f"there is no file {found}. Paths are relative to the file that names them")
     return found
@@ -65,8 +66,11 @@ class Parameters(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some values changed. Unlike ``model_copy`` it keeps no cached property."""
-        kept = {name: value for name, value in self.items() if name in self.model_fields_set}
-        return self.build(kept | changes, where=type(self).__name__)
+        return self.build(self.given() | changes, where=type(self).__name__)
+
+    def given(self) -> dict[str, Any]:
+        """The values that were set and not left to their defaults."""
+        return {name: value for name, value in self.items() if name in self.model_fields_set}
 
     def items(self) -> Iterator[tuple[str, Any]]:
         """Each parameter's name and value."""

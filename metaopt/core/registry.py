@@ -46,6 +46,10 @@ class Registry(Generic[Plugin]):
 
         return decorate
 
+    def registered(self, name: str) -> type[Plugin] | None:
+        """The class that the decorator gave this name in this process."""
+        return self._registered.get(name)
+
     def names(self) -> list[str]:
         return sorted({*self._registered, *_installed(self._group)})
 
@@ -78,6 +82,8 @@ class Registry(Generic[Plugin]):
 
 PROBLEMS = Registry("problem", Problem)  # type: ignore[type-abstract]
 ALGORITHMS = Registry("algorithm", Algorithm)  # type: ignore[type-abstract]
+register_problem = PROBLEMS.register
+register_algorithm = ALGORITHMS.register
 
 
 def families() -> dict[str, EntryPoint]:

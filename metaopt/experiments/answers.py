@@ -1,0 +1,59 @@
+"""The answers that need no experiment: each case's reference, or one given design."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from metaopt.core.task import Task
+from metaopt.core.variables import Choice, Design
+from metaopt.exact.reference import solve_task
+from metaopt.experiments.case import Case, located
+from metaopt.experiments.study import Study
+
+_log = logging.getLogger(__name__)
+
+
+def solve_cases(study: Study) -> list[dict[str, Any]]:
+    answers = []
+    for case, task in _tasks(study):
+        with located(case.where):
+            solution = solve_task(task, study.experiment.time_limit_s)
+        answer: dict[str, Any] = {"case": case.name, "status": solution.status}
+        answer |= {"objective": solution.best.objective, "bound": solution.bound}
+        answer |= asdict(solution.best) | {"metrics": solution.best.objectives | solution.best.metrics}
+        answer |= {"shadow_prices": solution.shadow_prices, "method": solution.method, "seconds": solution.seconds}
+        answers.append(answer | ({"front": solution.front} if task.kind == "front" else {}))
+    return answers
+
+
+def evaluate_cases(study: Study, design: Design) -> list[dict[str, Any]]:
+    """A design outside the bounds is evaluated too, and is not feasible."""
+    answers = []
+    for case, task in _tasks(study):
+        with located(case.where):
+            outcome = task.outcome(design)
+        outside = list(_outside_bounds(task, outcome.x))
+        verdict = {"feasible": outcome.feasible and not outside, "broken": [*outcome.broken, *outside]}
+        answers.append({"case": case.name, **asdict(outcome), **verdict})
+    return answers
+
+
+def _outside_bounds(task: Task, design: Design) -> Iterator[str]:
+    for name, variable in task.space.variables.items():
+        if not isinstance(variable, Choice):
+            slack = 1e-9 * (variable.upper - variable.lower)
+            if not variable.lower - slack <= design[name] <= variable.upper + slack:
+                yield f"{name}.{'lower' if design[name] < variable.lower else 'upper'}"
+
+
+def _tasks(study: Study) -> Iterator[tuple[Case, Task]]:
+    told = set()
+    for case in study.cases:
+        task = case.task()
+        with located(case.where):
+            notes = [note for note in task.problem.notes() if note not in told]
+        for note in notes:
+            _log.warning(note)
+        told.update(notes)
+        yield case, task

@@ -1,0 +1,60 @@
+"""Dotted keys, such as ``problem.bounds.pv_kw``, into the nested tables of a study."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from metaopt.errors import InputError
+
+
+def with_value(data: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """A copy of ``data`` with one value set. A bare path that gains a key becomes ``{file = path}``."""
+    head, dot, rest = key.partition(".")
+    if not dot:
+        return {**data, head: value}
+    inner = data.get(head, {})
+    if isinstance(inner, str | Path):
+        inner = {"file": inner}
+    return {**data, head: with_value(inner if isinstance(inner, Mapping) else {}, rest, value)}
+
+
+def flatten(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested tables as dotted keys, which TOML allows with or without quotes."""
+    flat: dict[str, Any] = {}
+    for key, value in data.items():
+        if isinstance(value, Mapping) and value and "." not in key:
+            flat |= {f"{key}.{inner}": leaf for inner, leaf in flatten(value).items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def anchored(value: Any, folder: Path) -> Any:
+    """``value`` with each text that names a file in ``folder`` made absolute, so that it holds from anywhere."""
+    if isinstance(value, Mapping):
+        return {key: anchored(inner, folder) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [anchored(inner, folder) for inner in value]
+    if isinstance(value, str | Path) and "." in Path(value).name:
+        text = str(value)
+        file = text.rpartition(":")[0] if ".py:" in text else text
+        try:
+            if (folder / file).is_file() or ("*" in file and any(folder.glob(file))):
+                return str(folder / text)
+        except (OSError, ValueError, NotImplementedError):
+            pass  # not a usable path, so it is ordinary text
+    return value
+
+
+def parse_assignment(text: str, flag: str) -> tuple[str, Any]:
+    """``KEY=VALUE`` from the command line. The value is TOML, or else text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not key or not value:
+        raise InputError(f"{flag} {text}: write it as KEY=VALUE.")
+    try:
+        return key.replace('"', ""), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        if value.startswith("[") and value.endswith("]") and not any(mark in value[1:-1] for mark in "[{"):
+            return key, [parse_assignment(f"item={item}", flag)[1] for item in value[1:-1].split(",") if item.strip()]
+        return key.replace('"', ""), value

@@ -1,0 +1,126 @@
+"""A study with the identity of each part, and the folder that can hold it."""
+
+import itertools
+import platform
+from collections.abc import Iterator
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from metaopt.core.search import check_fit
+from metaopt.errors import InputError
+from metaopt.experiments.case import located
+from metaopt.experiments.identity import Hasher, digest, plain
+from metaopt.experiments.jobs import Describe, Job, KeyedCase, Search, Solve
+from metaopt.experiments.store import FILE_NAME, FORMAT_VERSION, Store
+from metaopt.experiments.study import Study
+
+_PACKAGES = "metaopt-energy numpy scipy pandas numba highspy pvlib pymoo pyswarms mealpy moocore pydantic"
+
+
+class Plan:
+    """Checks every case and algorithm before any work starts.
+
+    Attributes:
+        files: Every file that a job reads.
+        manifest: The resolved study, as ``manifest.json`` holds it.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self.study, hasher, experiment = study, Hasher(), study.experiment
+        self.cases: list[KeyedCase] = []
+        self._identities, listed = [], []
+        for case in study.cases:
+            problem, goal = case.problem(), case.checked_goal()
+            # The order of objectives sets the columns of stored results, and that of a dict is not in its identity.
+            identity = hasher.plugin(problem) | {"goal": plain(goal, hasher) | {"names": goal.names}}
+            self.cases.append(KeyedCase(digest(identity), case))
+            self._identities.append(identity)
+            listed.append(
+                {"name": case.name, "key": self.cases[-1].key, "problem": case.problem_name}
+                | plain({"settings": case.settings, "parameters": problem, "goal": goal})
+            )
+        self.contenders, first = experiment.contenders(study.folder), study.cases[0].task()
+        terms = [experiment.budget, experiment.constraints, experiment.penalty_weight]
+        self._contender_keys = []
+        for contender in self.contenders:
+            with located(study.where):
+                algorithm = contender.build()
+                check_fit(first, algorithm, contender.label)
+            self._contender_keys.append(digest([hasher.plugin(algorithm), plain(terms, hasher)]))
+        self.files = list(hasher.hashes)
+        if study.sweep.sites:
+            hasher.file(study.sweep.sites)
+        self.manifest = {
+            "format_version": FORMAT_VERSION,
+            "name": study.name,
+            "title": study.title,
+            "study": plain(study.data),
+            "experiment": plain(experiment) | {"seeds": experiment.seed_list},
+            "grid": plain(study.sweep.grid),
+            "algorithms": [
+                {"label": contender.label, "name": contender.name, "options": plain(contender.options), "key": key}
+                for contender, key in zip(self.contenders, self._contender_keys, strict=True)
+            ],
+            "cases": listed,
+            "notes": study.notes,
+            "input_hashes": {str(path): sha256 for path, sha256 in hasher.hashes.items()},
+            "versions": {"python": platform.python_version(), **dict(_versions())},
+        }
+
+    def jobs(self, keyed: KeyedCase) -> Iterator[Job]:
+        experiment = self.study.experiment
+        yield Describe(keyed)
+        yield Solve(keyed, experiment.time_limit_s)
+        for key, contender in dict(zip(self._contender_keys, self.contenders, strict=True)).items():
+            for seed in experiment.seed_list:
+                yield Search(
+                    keyed, contender, key, seed, experiment.budget, experiment.constraints, experiment.penalty_weight
+                )
+
+    def default_folder(self) -> Path:
+        """``results/NAME``, or the first of ``results/NAME-2`` and so on that holds no other problem."""
+        for number in itertools.count(1):
+            folder = Path("results", self.study.name + (f"-{number}" if number > 1 else ""))
+            if not (folder / FILE_NAME).exists():
+                break
+            with Store(folder) as store:
+                if not self._conflict(store):
+                    break
+        return folder
+
+    def claim(self, store: Store, folder: Path) -> None:
+        """Enter this study's cases in the store, unless it holds the runs of another problem."""
+        if conflict := self._conflict(store):
+            raise InputError(
+                f"{folder} holds the runs of a different problem: {conflict}. They are untouched. "
+                "Choose another folder with --out, or delete that one."
+            )
+        store.name_cases([(k.case.name, k.key, i) for k, i in zip(self.cases, self._identities, strict=True)])
+
+    def _conflict(self, store: Store) -> str:
+        stored = store.cases()
+        for keyed, identity in zip(self.cases, self._identities, strict=True):
+            key, old = stored.get(keyed.case.name, (keyed.key, identity))
+            if key != keyed.key:
+                return f"in case {keyed.case.name!r}, {_difference(old, identity)}"
+        if stored and not {key for key, _ in stored.values()} & {keyed.key for keyed in self.cases}:
+            return "none of its cases is in this study"
+        return ""
+
+
+def _difference(old: dict[str, Any], new: dict[str, Any]) -> str:
+    if old["class"] != new["class"]:
+        return f"the problem was {old['class']}"
+    before, after = old["parameters"], new["parameters"]
+    changed = [name for name in before | after if before.get(name) != after.get(name)]
+    parts = {"goal": "the goal", "code": "the problem's code", "revision": "the model", "files": "an input file"}
+    return ", ".join(changed or [words for part, words in parts.items() if old[part] != new[part]]) + " changed"
+
+
+def _versions() -> Iterator[tuple[str, str]]:
+    for package in _PACKAGES.split():
+        try:
+            yield package, version(package)
+        except PackageNotFoundError:
+            continue

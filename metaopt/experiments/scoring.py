@@ -1,0 +1,183 @@
+"""One case's stored results, with every run measured against the reference."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from metaopt.core.pareto import compromise, nondominated
+from metaopt.core.problem import Constraint, Objective
+from metaopt.core.sections import Section
+from metaopt.core.task import Outcome
+
+_BOUND_TOLERANCE = 1e-6
+
+
+@dataclass(slots=True)
+class ScoredRun:
+    """A run. ``curve`` has a row of (evaluations, gap) per improvement; ``gap`` is NaN without a feasible design."""
+
+    algorithm: str
+    seed: int
+    error: str = ""
+    evaluations: int = 0
+    invalid: int = 0
+    seconds: float = math.nan
+    best: Outcome | None = None
+    objective: float = math.nan
+    gap: float = math.nan
+    igd_plus: float = math.nan
+    curve: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
+    front: dict[str, list] | None = None
+
+    @property
+    def feasible(self) -> bool:
+        return self.best is not None and self.best.feasible and not self.error
+
+    def evaluations_to(self, target_gap: float) -> float:
+        """When the gap first reached the target; infinite if it never did."""
+        reached = self.curve[self.curve[:, 1] <= target_gap, 0]
+        return float(reached[0]) if len(reached) else math.inf
+
+
+class CaseResult:
+    """A case after its runs.
+
+    Attributes:
+        status, method, bound: Of the reference; ``best_known`` where it failed.
+        value: What gaps are measured from: the reference's objective, or a run's where nothing is proven and that run
+            did better.
+        recommended: The design with that value; on a front, the compromise. None if nothing finished.
+        found_by: The algorithm whose run gave it, or "" for the reference.
+        errors: Failures of anything but a run.
+    """
+
+    def __init__(
+        self,
+        entry: dict[str, Any],
+        described: dict[str, Any] | None,
+        solved: dict[str, Any] | None,
+        searched: list[tuple[str, int, dict[str, Any]]],
+    ) -> None:
+        self.name, self.key, self.problem = entry["name"], entry["key"], entry["problem"]
+        self.settings: dict[str, Any] = entry["settings"]
+        self.errors = list(dict.fromkeys(part["error"] for part in (described, solved) if part and "error" in part))
+        known = bool(described) and "error" not in (described or {})
+        self._describe((described or {}) if known else {})
+        self._take_reference(solved if known and solved and "error" not in solved else {})
+        self.parameters: list[dict[str, Any]] = []
+        self.runs = [_run(label, seed, stored) for label, seed, stored in searched]
+        traces = [np.array(stored.get("trace", ())) for _, _, stored in searched]
+        if known:
+            (self._score_fronts if self.kind == "front" else self._score_values)(traces)
+        if self.recommended is None or not self.recommended.feasible:
+            self._take_least_violating()
+
+    def _describe(self, described: dict[str, Any]) -> None:
+        self.kind: str = described.get("kind", "single")
+        self.notes: list[str] = described.get("notes", [])
+        self.objective = Objective(**described.get("objective", {"name": "objective"}))
+        self.objectives = {item["name"]: Objective(**item) for item in described.get("objectives", [])}
+        self.goal = [self.objectives[name] for name in described.get("goal", [])]
+        self.weights: dict[str, float] | None = described.get("weights")
+        self.scales: list[float] | None = described.get("scales")
+        self.constraints = {item["name"]: Constraint(**item) for item in described.get("constraints", [])}
+        self.variables: dict[str, str] = described.get("variables", {})
+        self.named = {label: Outcome(**outcome) for label, outcome in described.get("named", {}).items()}
+
+    def _take_reference(self, solved: dict[str, Any]) -> None:
+        self.status: str = solved.get("status", "best_known")
+        self.method: str = solved.get("method", "the best run")
+        self.bound: float = solved.get("bound", math.nan)
+        self.reference_seconds: float = solved.get("seconds", math.nan)
+        self.shadow_prices: dict[str, float] = solved.get("shadow_prices", {})
+        self.sections = [Section(**section) for section in solved.get("sections", [])]
+        self.front: dict[str, list] | None = solved.get("front")
+        self.recommended = Outcome(**solved["best"]) if solved else None
+        self.value = self.recommended.objective if self.recommended and self.recommended.feasible else math.nan
+        self.found_by = ""
+
+    def gap(self, objective: Any) -> Any:
+        """How much worse than the reference, as a share of it; where that is 0, of the objective's scale."""
+        scale = self.objective.scale or 1.0
+        size = abs(self.value) if abs(self.value) > 1e-9 * scale else scale
+        return self.objective.sign * (objective - self.value) / size + 0.0
+
+    def _adopt(self, run: ScoredRun) -> None:
+        self.recommended, self.found_by, self.shadow_prices, self.sections = run.best, run.algorithm, {}, []
+
+    def _score_values(self, traces: list[np.ndarray]) -> None:
+        sign = self.objective.sign
+        slack = _BOUND_TOLERANCE * max(abs(self.bound), 1e-3 * (self.objective.scale or 1.0))
+        for run in self.runs:
+            if run.best and run.feasible:
+                value = run.best.objective
+                if self.status == "infeasible":
+                    run.error = "It found a feasible design where none was proven to exist, so the model is wrong"
+                elif sign * (value - self.bound) < -slack:
+                    run.error = f"Its {value:.10g} beats the proven bound {self.bound:.10g}, so the model is wrong"
+                elif self.status != "proven" and not self.gap(value) >= -1e-12:
+                    self.value = value
+                    self._adopt(run)
+        for run, trace in zip(self.runs, traces, strict=True):
+            if run.best and not run.error:
+                run.objective = run.best.objective
+            if run.feasible:
+                run.gap, run.curve = self.gap(run.objective), np.column_stack([trace[:, 0], self.gap(trace[:, 1])])
+
+    def costs(self, front: dict[str, list]) -> np.ndarray:
+        """A front's objectives, signed so that less is better."""
+        return np.column_stack([objective.sign * np.array(front[objective.name]) for objective in self.goal])
+
+    def _score_fronts(self, traces: list[np.ndarray]) -> None:
+        from metaopt.experiments.fronts import FrontScore
+
+        if self.status != "proven":
+            self._merge_fronts()
+        if not self.front:
+            return
+        score = FrontScore(self.costs(self.front))
+        self.value = score.reference_hypervolume
+        signs = np.array([objective.sign for objective in self.goal])
+        for run, trace in zip(self.runs, traces, strict=True):
+            if run.front:
+                costs = self.costs(run.front)
+                if self.status == "proven" and score.beaten_by(costs):
+                    run.error = "It dominates the proven front, so the model is wrong"
+                    continue
+                run.objective, run.gap, run.igd_plus = score.hypervolume(costs), score.gap(costs), score.igd_plus(costs)
+                run.curve = score.curve(trace[:, 0], trace[:, 1:] * signs)
+
+    def _merge_fronts(self) -> None:
+        """Without a proof, the reference is the best of every front that was found."""
+        fronts = [front for front in [self.front, *(run.front for run in self.runs)] if front]
+        if not fronts:
+            return
+        merged = {name: [value for front in fronts for value in front[name]] for name in fronts[0]}
+        costs = self.costs(merged)
+        keep = np.flatnonzero(nondominated(costs))
+        keep = keep[np.argsort(costs[keep, 0], kind="stable")]
+        self.front = {name: [values[i] for i in keep] for name, values in merged.items()}
+        row = keep[compromise(costs[keep])]
+        x = {name: merged[f"x_{name}"][row] for name in self.variables}
+        objectives = {objective.name: merged[objective.name][row] for objective in self.goal}
+        self.recommended, self.found_by = Outcome(x, True, math.nan, objectives, {}, {}, []), "all runs together"
+
+    def _take_least_violating(self) -> None:
+        def violation(outcome: Outcome) -> float:
+            total = sum(outcome.constraints[name] / self.constraints[name].scale for name in outcome.broken)
+            return total if total > 0 else math.inf
+
+        for run in self.runs:
+            if run.best and self.constraints and not run.error:
+                rival = self.recommended
+                if rival is None or violation(run.best) < violation(rival) * (1 - 1e-9):
+                    self._adopt(run)
+
+
+def _run(label: str, seed: int, stored: dict[str, Any]) -> ScoredRun:
+    if "error" in stored:
+        return ScoredRun(label, seed, stored["error"])
+    copied = {key: stored[key] for key in ("evaluations", "invalid", "seconds", "front")}
+    return ScoredRun(label, seed, best=Outcome(**stored["best"]), **copied)
