@@ -1,1 +1,58 @@
-"""The command line: parse, call the library, print."""
+"""The command line: parse, call the library, print. Each command imports what it needs when it runs."""
+
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from metaopt import __version__
+from metaopt.cli import catalogue, studies
+from metaopt.cli.bill import bill
+from metaopt.cli.inspect_file import inspect_file
+from metaopt.errors import BoundError, InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app.command()(studies.run)
+app.command()(studies.solve)
+app.command()(studies.evaluate)
+app.command()(studies.report)
+app.command("inspect")(inspect_file)
+app.command()(bill)
+app.command()(catalogue.init)
+app.command("list")(catalogue.list_registered)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"metaopt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Size energy systems with any metaheuristic, and know the gap to the optimum."""
+
+
+class _ToStderr(logging.Handler):
+    """Looks ``sys.stderr`` up each time, since the progress bar replaces it to keep lines above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+
+
+def main() -> None:
+    """Exits with 2 for bad input, 1 if a run failed, and 130 after Ctrl-C."""
+    for name in ("metaopt", "metaopt_problems"):
+        logger = logging.getLogger(name)
+        logger.handlers, logger.propagate = [_ToStderr()], False
+        logger.setLevel(logging.INFO)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # a legacy console cannot show every site's name
+    try:
+        app(prog_name="metaopt")
+    except (InputError, BoundError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, BoundError) else 2)

@@ -1,0 +1,62 @@
+"""What the commands do, as functions that return pandas objects.
+
+``study`` is a file, a bundled name, or a dict of the same tables. ``overrides`` maps dotted keys to values, as
+``--set`` does.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from metaopt.experiments.answers import evaluate_cases, solve_cases
+from metaopt.experiments.results import Results, load_results
+from metaopt.experiments.runner import run_study
+from metaopt.experiments.study import StudySource, load_study
+
+
+def run(
+    study: StudySource,
+    out: str | Path | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Results:
+    """Run or resume a study, and write its report into ``out`` (by default ``results/NAME``)."""
+    from metaopt.report.study_report import write_report
+
+    results = run_study(load_study(study, overrides), Path(out) if out else None, workers=workers, scheduler=scheduler)
+    write_report(results)
+    return results
+
+
+def load(folder: str | Path, *, redraw: bool = False) -> Results:
+    """The stored results of a folder. With ``redraw``, its tables, figures and page are written again."""
+    results = load_results(Path(folder))
+    if redraw:
+        from metaopt.report.study_report import write_report
+
+        write_report(results)
+    return results
+
+
+def solve(study: StudySource, *, overrides: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """A row per case with its reference: ``status``, ``objective``, ``bound``, ``x_NAME`` and every output."""
+    return _frame(solve_cases(load_study(study, overrides)))
+
+
+def evaluate(study: StudySource, at: Mapping[str, Any], *, overrides: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """A row per case for one design: ``feasible``, ``objective``, ``x_NAME`` and every output."""
+    return _frame(evaluate_cases(load_study(study, overrides), at))
+
+
+def _frame(answers: list[dict[str, Any]]) -> pd.DataFrame:
+    rows = []
+    for answer in answers:
+        row = {key: value for key, value in answer.items() if not isinstance(value, dict) or key == "front"}
+        row |= {f"x_{name}": value for name, value in answer["x"].items()}
+        outputs = answer["objectives"] | answer["metrics"] | answer["constraints"]
+        rows.append(row | {f"output_{name}" if name in row else name: value for name, value in outputs.items()})
+    return pd.DataFrame(rows).set_index("case")

@@ -1,0 +1,124 @@
+"""The commands that show what is installed, and start a study from it."""
+
+import inspect
+import shutil
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from metaopt.errors import InputError, unknown_name
+
+
+def init(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A bundled study; `metaopt list` names them.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write; NAME.toml if absent.")] = None,
+) -> None:
+    """Write a commented study to edit, with the files that it needs."""
+    from metaopt.experiments.bundled import copy_study
+
+    written = copy_study(name, out)
+    print(f"Wrote {', '.join(map(str, written))}. Edit it, then: metaopt run {written[0]}")
+
+
+def list_registered(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="A problem, an algorithm or a family, to show in full.")
+    ] = None,
+) -> None:
+    """Show the bundled studies, the problems and the algorithms."""
+    from metaopt.core.registry import ALGORITHMS, PROBLEMS, families
+
+    if name is None:
+        _overview()
+    elif name.removesuffix(":") in families():
+        _family(name.removesuffix(":"))
+    elif name in PROBLEMS.names() or ".py:" in name:
+        _problem(PROBLEMS.find(name))
+    elif name in ALGORITHMS.names() or ":" in name:
+        from metaopt.core.registry import build_algorithm
+
+        algorithm = type(build_algorithm(name))
+        print(inspect.getdoc(algorithm))
+        _parameters("Options", algorithm)
+    else:
+        raise InputError(unknown_name("name", name, [*PROBLEMS.names(), *ALGORITHMS.names(), *families()]))
+
+
+def _overview() -> None:
+    from metaopt.core.registry import ALGORITHMS, PROBLEMS, families
+    from metaopt.experiments.bundled import bundled_studies
+    from metaopt.inputs.text import read_toml
+
+    _rows("Studies", [(name, read_toml(path).get("title", "")) for name, path in bundled_studies().items()])
+    _rows("Problems", [(name, _purpose(PROBLEMS, name)) for name in PROBLEMS.names()])
+    _rows("Algorithms", [(name, _purpose(ALGORITHMS, name)) for name in ALGORITHMS.names()])
+    for prefix in sorted(families()):
+        try:
+            _family(prefix)
+        except Exception as error:  # one broken plug-in must not hide the others
+            print(f"\n{prefix}: cannot be loaded: {error}")
+    print("\n`metaopt list NAME` shows the parameters of a problem or the options of an algorithm.")
+
+
+def _purpose(registry: Any, name: str) -> str:
+    try:
+        return (registry.find(name).__doc__ or "").strip().partition("\n")[0]
+    except Exception as error:
+        return f"cannot be loaded: {error}"
+
+
+def _family(prefix: str) -> None:
+    from metaopt.core.registry import families
+
+    by_reason = defaultdict(list)
+    for member, reason in families()[prefix].load().catalogue().items():
+        by_reason[reason].append(member)
+    offered = by_reason.pop("", [])
+    print(f"\n{prefix}: {len(offered)} offered")
+    print(_wrapped(" ".join(f"{prefix}:{member}" for member in offered), "  "))
+    for reason, members in by_reason.items():
+        print(_wrapped(f"Not offered, {', '.join(members)}: {reason}", "  ", "      "))
+
+
+def _problem(plugin: Any) -> None:
+    print(inspect.getdoc(plugin))
+    if not any(field.is_required() for field in plugin.model_fields.values()):
+        problem = plugin()
+        _rows("Variables", [(v.name, f"{_domain(v)} {v.unit}") for v in problem.variables()])
+        _rows("Objectives", [(o.name, f"{o.sense}imised, {o.unit}".rstrip(", ")) for o in problem.objectives()])
+        _rows("Constraints", [(c.name, c.doc) for c in problem.constraints()])
+    _parameters("Parameters", plugin)
+
+
+def _domain(variable: Any) -> str:
+    if hasattr(variable, "options"):
+        return "one of " + ", ".join(map(str, variable.options))
+    return f"{type(variable).__name__.lower()}, {variable.lower:g} to {variable.upper:g}"
+
+
+def _parameters(title: str, plugin: Any) -> None:
+    from metaopt.experiments.describe import describe_keys
+
+    rows = []
+    for key in describe_keys(plugin):
+        default = f"Default: {key.default} {key.unit}".strip() if key.default else key.unit
+        source = f" ({key.source})" if key.source else ""
+        rows.append((key.name, ". ".join(filter(None, [key.doc.rstrip("."), key.choices, default + source]))))
+    _rows(title, rows)
+
+
+def _rows(title: str, rows: Iterable[tuple[str, str]]) -> None:
+    if rows := list(rows):
+        width = min(max(len(name) for name, _ in rows), 30)
+        print(f"\n{title}")
+        for name, text in rows:
+            print(_wrapped(text, f"  {name:<{width}}  ", " " * (width + 4)) or f"  {name}")
+
+
+def _wrapped(text: str, first: str, rest: str | None = None) -> str:
+    width = max(80, min(120, shutil.get_terminal_size((120, 0)).columns))
+    return textwrap.fill(text, width, initial_indent=first, subsequent_indent=rest or first, break_on_hyphens=False)

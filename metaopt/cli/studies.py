@@ -1,0 +1,107 @@
+"""The commands that work on a study."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from metaopt.cli.options import AtOption, CaseOption, SetOption, StudyArgument, assignments, open_study
+from metaopt.cli.output import JsonFlag, print_json, warn
+from metaopt.cli.progress import progress
+
+if TYPE_CHECKING:
+    from metaopt.experiments.results import Results
+
+_MOST_WARNINGS = 20
+
+
+def run(
+    study: StudyArgument,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The result folder; results/NAME if absent.")] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Processes; one per core if absent.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    settings: SetOption = None,
+    case: CaseOption = None,
+) -> None:
+    """Run a study and write its report. Run again, it resumes."""
+    from metaopt.experiments.runner import run_study
+
+    loaded = open_study(study, settings, case)
+    try:
+        with progress(loaded.name) as show:
+            results = run_study(loaded, out, workers=workers, scheduler=scheduler, progress=show)
+        _report(results)
+    except KeyboardInterrupt:
+        print("Stopped. Finished runs are stored, and the same command resumes.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    if results.failures:
+        raise typer.Exit(1)
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `metaopt run` wrote.")],
+) -> None:
+    """Write the tables, figures and page again from stored runs."""
+    from metaopt.experiments.results import load_results
+
+    _report(load_results(folder))
+
+
+def _report(results: "Results") -> None:
+    from metaopt.report.study_report import write_report
+    from metaopt.report.words import headline, search_text
+
+    page = write_report(results)
+    for warning in results.warnings[:_MOST_WARNINGS]:
+        warn(warning)
+    if rest := results.warnings[_MOST_WARNINGS:]:
+        warn(f"{len(rest):,} more are in the report.")
+    print("\n".join(filter(None, [*headline(results), search_text(results), f"Report: {page}"])).replace("\u00a0", " "))
+
+
+def solve(study: StudyArgument, as_json: JsonFlag = False, settings: SetOption = None, case: CaseOption = None) -> None:
+    """Find the reference optimum alone."""
+    from metaopt.experiments.answers import solve_cases
+
+    loaded = open_study(study, settings, case)
+    _print_answers(solve_cases(loaded), as_json, several=loaded.swept and case is None)
+
+
+def evaluate(
+    study: StudyArgument,
+    at: AtOption = None,
+    as_json: JsonFlag = False,
+    settings: SetOption = None,
+    case: CaseOption = None,
+) -> None:
+    """Evaluate one design."""
+    from metaopt.experiments.answers import evaluate_cases
+
+    loaded = open_study(study, settings, case)
+    _print_answers(evaluate_cases(loaded, assignments(at, "--at")), as_json, several=loaded.swept and case is None)
+
+
+def _print_answers(answers: list[dict[str, Any]], as_json: bool, *, several: bool) -> None:
+    if as_json:
+        print_json(answers if several else answers[0])
+    else:
+        print("\n\n".join("\n".join(_answer_lines(answer, several)) for answer in answers))
+
+
+def _answer_lines(answer: dict[str, Any], several: bool) -> list[str]:
+    from metaopt.report.numbers import number
+
+    lines = []
+    for key, value in answer.items():
+        if key == "front" and value:
+            lines.append(f"front: {len(next(iter(value.values())))} designs, which --json lists")
+        elif isinstance(value, dict):
+            shown = {name: cell for name, cell in value.items() if key != "metrics" or name not in answer["objectives"]}
+            width = max(map(len, shown), default=0)
+            lines += [f"{key}:"] * bool(shown) + [f"  {name:<{width}}  {number(v, 7)}" for name, v in shown.items()]
+        elif isinstance(value, list):
+            lines += [f"{key}: {', '.join(value)}"] * bool(value)
+        elif key != "case" or several:
+            lines.append(f"{key}: {number(value, 2 if key == 'seconds' else 7)}")
+    return lines

@@ -1,0 +1,1 @@
+"""Tables, figures and the HTML page, drawn from stored results."""

@@ -1,0 +1,110 @@
+"""Writes a document as one self-contained HTML page, with its tables and figures as files beside it."""
+
+import base64
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from metaopt import __version__
+from metaopt.core.sections import Chart, Section, Surface, Table
+from metaopt.experiments.files import write_atomically, write_csv
+from metaopt.report.charts import plot_of
+from metaopt.report.figures import Plot
+from metaopt.report.tables import Sheet
+
+MOST_ROWS = 120
+"""On the page. The files hold every row."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """Like a ``Section``, and it may also hold the report's own kinds of block. ``folded`` starts it closed."""
+
+    title: str
+    text: str = ""
+    blocks: Sequence[Sheet | Plot | Table | Chart | Surface] = ()
+    folded: bool = False
+
+
+@dataclass(frozen=True)
+class Document:
+    """``lead`` is the finding: its first line is set large."""
+
+    title: str
+    lead: Sequence[str]
+    parts: Sequence[Part | Section]
+    warnings: Sequence[str] = ()
+    footer: str = ""
+    attachments: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """Further CSV files, by their path in the folder."""
+
+
+def write_page(document: Document, folder: Path, name: str = "report") -> Path:
+    """Files that an earlier version of this page wrote, and this one does not, are removed."""
+    writer = _Writer(folder)
+    parts = [
+        {
+            "title": part.title,
+            "paragraphs": [paragraph for paragraph in part.text.split("\n\n") if paragraph],
+            "blocks": [writer.block(block) for block in part.blocks],
+            "folded": isinstance(part, Part) and part.folded,
+        }
+        for part in document.parts
+    ]
+    for path, frame in document.attachments.items():
+        writer.csv(path, frame)
+    source = files("metaopt.report").joinpath("page.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
+    page = folder / f"{name}.html"
+    write_atomically(page, template.render(document=document, parts=parts, version=__version__, most_rows=MOST_ROWS))
+    writer.tidy(folder / f".{name}_files")
+    return page
+
+
+class _Writer:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._written: list[str] = []
+        self._stems: Counter[str] = Counter()
+
+    def block(self, block: Sheet | Plot | Table | Chart | Surface) -> dict[str, Any]:
+        if isinstance(block, Table):
+            block = Sheet(block.name, block.caption, pd.DataFrame(block.columns), shown=block.shown)
+        if isinstance(block, Sheet):
+            stem = self._stem(f"tables/{block.name}")
+            links = {"CSV": self.csv(f"{stem}.csv", block.frame)}
+            if block.shown:
+                links["Markdown"] = self._file(f"{stem}.md", block.markdown())
+                links["LaTeX"] = self._file(f"{stem}.tex", block.latex())
+            return {"caption": block.caption or "", "sheet": block if block.shown else None, "links": links}
+        plot = block if isinstance(block, Plot) else plot_of(block)
+        stem, images = self._stem(f"figures/{plot.name}"), plot.render()
+        links = {suffix.upper(): self._file(f"{stem}.{suffix}", content) for suffix, content in images.items()}
+        return {"caption": plot.caption, "image": base64.b64encode(images["svg"]).decode(), "links": links}
+
+    def _stem(self, wanted: str) -> str:
+        self._stems[wanted] += 1
+        return wanted if self._stems[wanted] == 1 else f"{wanted}-{self._stems[wanted]}"
+
+    def _file(self, path: str, content: str | bytes) -> str:
+        write_atomically(self._folder / path, content)
+        self._written.append(path)
+        return path
+
+    def csv(self, path: str, frame: pd.DataFrame) -> str:
+        write_csv(self._folder / path, frame)
+        self._written.append(path)
+        return path
+
+    def tidy(self, listing: Path) -> None:
+        before = listing.read_text(encoding="utf-8").splitlines() if listing.exists() else []
+        for path in (self._folder / stale for stale in set(before) - set(self._written)):
+            if path.resolve().is_relative_to(self._folder.resolve()):
+                path.unlink(missing_ok=True)
+        write_atomically(listing, "\n".join(self._written))
