@@ -16,7 +16,7 @@ def _key(text: str) -> Any:
 
 def bill(
     load: Annotated[str, typer.Argument(metavar="LOAD", help="A load file. Negative values are exports.")],
-    tariff: Annotated[str, typer.Argument(metavar="TARIFF", help="A TOML file, a URDB record or a bundled name.")],
+    tariff: Annotated[str, typer.Argument(metavar="TARIFF", help="TOML, URDB JSON, a bundled name or a price.")],
     year: Annotated[
         int | None, typer.Option(help="The calendar of a load without stamps, or the year to bill.")
     ] = None,

@@ -1,5 +1,6 @@
 """The tariff of a study: a TOML file, a URDB record, a bundled name, or a table of the study file itself."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
@@ -47,6 +48,8 @@ class TariffSource(Tariff):
     @model_validator(mode="before")
     @classmethod
     def _read_file(cls, data: Any, info: ValidationInfo) -> Any:
+        if isinstance(data, str) and re.fullmatch(r"\d*\.?\d+", data):  # as a command line or a table gives it
+            data = float(data)
         if isinstance(data, str | Path):
             data = {"file": data}
         elif isinstance(data, int | float) and not isinstance(data, bool):
@@ -67,7 +70,7 @@ class TariffSource(Tariff):
 def read_tariff(tariff: Any, **keys: Any) -> TariffSource:
     """A tariff from any form that a study accepts. ``keys`` replace those that it states."""
     source = TariffSource.build(tariff)
-    return source.replace(**keys) if keys else source
+    return TariffSource.build(dict(source.items()) | keys, where="tariff") if keys else source
 
 
 def _find(name: str | Path, folder: Path | None) -> Path:
@@ -83,6 +86,8 @@ def _find(name: str | Path, folder: Path | None) -> Path:
 
 
 def _read_keys(path: Path) -> dict[str, Any]:
+    if path.suffix.casefold() in (".csv", ".xlsx"):
+        raise InputError(f"{path}: a tariff is TOML or URDB JSON. A price file goes in its energy.series key.")
     notes: list[str] = []
     start = "".join(read_text(path, [])[:200].split())
     is_json = path.suffix.casefold() == ".json" or start.startswith(("{", "[{", '"{'))

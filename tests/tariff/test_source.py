@@ -16,7 +16,9 @@ class Site(Parameters):
     tariff: TariffSource
 
 
-@pytest.mark.parametrize("form", ["flat.toml", "flat.json", PRICE, 0.2, {"file": "flat.toml", "currency": "EUR"}])
+@pytest.mark.parametrize(
+    "form", ["flat.toml", "flat.json", PRICE, 0.2, "0.2", {"file": "flat.toml", "currency": "EUR"}]
+)
 def test_every_form_of_the_field_gives_one_bill(tmp_path, form):
     (tmp_path / "flat.toml").write_text("[[energy]]\nprice = 0.2\n", encoding="utf-16")
     (tmp_path / "flat.json").write_text('{"energyratestructure": [[{"rate": 0.2}]]}', encoding="utf-8-sig")
