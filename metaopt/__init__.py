@@ -19,6 +19,8 @@ _HOMES = {
     "core.sections": ["Chart", "Section", "Surface", "Table"],
     "core.variables": ["Choice", "Integer", "Real"],
     "errors": ["InputError"],
+    "inputs.inspection": ["inspect_file"],
+    "inputs.tariff_bill": ["bill"],
 }
 __all__ = [name for names in _HOMES.values() for name in names]
 
@@ -33,6 +35,8 @@ if TYPE_CHECKING:
     from metaopt.core.sections import Chart, Section, Surface, Table
     from metaopt.core.variables import Choice, Integer, Real
     from metaopt.errors import InputError
+    from metaopt.inputs.inspection import inspect_file
+    from metaopt.inputs.tariff_bill import bill
 
 
 def __getattr__(name: str) -> Any:

@@ -128,10 +128,13 @@ class Task:
         """Evaluate a population. Searches go through an ``Evaluator``, which counts."""
         return self._judge(self._outputs(designs, metrics=False))
 
-    def outcome(self, design: Design, values: Mapping[str, float] | None = None) -> Outcome:
-        """One design in full, with ``values`` in place of the problem's outputs of the same names."""
+    def outcome(self, design: Design, values: Mapping[str, float] | None = None, *, metrics: bool = True) -> Outcome:
+        """One design in full, with ``values`` in place of the problem's outputs of the same names.
+
+        Without ``metrics``, those of ``Problem.metrics`` are left out.
+        """
         x = self.space.read(design)
-        outputs = self._outputs(stack([x]), metrics=True)
+        outputs = self._outputs(stack([x]), metrics=metrics)
         batch = self._judge(outputs | {name: np.array([value], float) for name, value in (values or {}).items()})
         found = {name: float(value[0]) for name, value in batch.values.items()}
         return Outcome(

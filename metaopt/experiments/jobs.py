@@ -150,6 +150,21 @@ class Detail(Job):
         }
 
 
+@dataclass(frozen=True)
+class Explain(Job):
+    design: dict[str, Any]
+    shadow_prices: dict[str, float]
+
+    @property
+    def key(self) -> str:
+        return explain_key(self.design)
+
+    def work(self, task: Task) -> dict[str, Any]:
+        from metaopt.experiments.reasons import explain
+
+        return {"sections": [section.model_dump() for section in explain(task, self.design, self.shadow_prices)]}
+
+
 def _differs(value: Any, default: Any) -> bool:
     if isinstance(value, float) and isinstance(default, float | int):
         return not math.isclose(value, default)
@@ -167,6 +182,10 @@ def solve_key(time_limit_s: float) -> str:
 
 def search_key(contender_key: str, seed: int) -> str:
     return f"search {contender_key} {seed}"
+
+
+def explain_key(design: dict[str, Any]) -> str:
+    return f"explain {digest(design)}"
 
 
 def detail_key(design: dict[str, Any], sections: bool) -> str:

@@ -13,7 +13,7 @@ from metaopt.core.sections import Section
 from metaopt.core.task import Outcome
 from metaopt.errors import InputError
 from metaopt.experiments import statistics
-from metaopt.experiments.jobs import detail_key, search_key, solve_key
+from metaopt.experiments.jobs import detail_key, explain_key, search_key, solve_key
 from metaopt.experiments.scoring import CaseResult, ScoredRun
 from metaopt.experiments.store import FORMAT_VERSION, Store
 
@@ -58,6 +58,9 @@ class Results:
                 case.parameters = detail["parameters"]
                 if case.found_by:
                     case.recommended = Outcome(**detail["outcome"])
+            if case is self.featured and (reasons := store.get(case.key, explain_key(case.recommended.x))):
+                case.errors += [reasons["error"]] if "error" in reasons else []
+                case.sections[:0] = [Section(**section) for section in reasons.get("sections", [])]
 
     @cached_property
     def comparable(self) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from metaopt.errors import InputError
 from metaopt.experiments.files import write_atomically
-from metaopt.experiments.jobs import Detail, Job, Search
+from metaopt.experiments.jobs import Detail, Explain, Job, Search
 from metaopt.experiments.plan import Plan
 from metaopt.experiments.pool import InProcess, Pool, Processes, available_cores
 from metaopt.experiments.results import MANIFEST, Results, read_manifest
@@ -107,3 +107,5 @@ def _detail_jobs(plan: Plan, results: Results) -> Iterator[Job]:
         sections = case is results.featured or len(plan.cases) <= MOST_DETAILED_CASES
         if case.recommended and (sections or case.found_by):
             yield Detail(keyed, case.recommended.x, sections)
+        if case.recommended and case is results.featured:
+            yield Explain(keyed, case.recommended.x, case.shadow_prices)

@@ -31,7 +31,9 @@ def design_part(results: Results) -> Iterator[Part]:
         {"Quantity": names} | {label: [row.get(name) for name in names] for label, row in rows.items()}
     )
     formats = dict.fromkeys(designs, _precise)
-    blocks: list[Any] = [Sheet("design", "A dash marks a value that does not exist.", frame, formats=formats)]
+    blocks: list[Any] = [
+        Sheet("design", "Sizes and results. A dash marks a value that does not exist.", frame, formats=formats)
+    ]
     if case.front:
         blocks.insert(0, front_plot(case, results.labels))
     text = ""
@@ -76,7 +78,7 @@ def _constraint_sheet(case: CaseResult, outcome: Outcome) -> Sheet:
         state = "broken" if name in outcome.broken else "binds" if slack <= _BINDING * constraint.scale else "slack"
         rows.append((name, constraint.doc, state, 0.0 if state == "binds" else slack, constraint.unit))
     frame = pd.DataFrame(rows, columns=["Constraint", "Meaning", "State", "Room left", "Unit"])
-    return Sheet("constraints", "", frame, formats={"Room left": number})
+    return Sheet("constraints", "Each constraint at this design.", frame, formats={"Room left": number})
 
 
 def cases_part(results: Results) -> Iterator[Part]:
@@ -88,7 +90,8 @@ def cases_part(results: Results) -> Iterator[Part]:
         headings["feasible"] = "Feasible"
     if len({case.problem for case in results.cases}) == 1:
         headings |= {f"x_{name}": named(name, unit) for name, unit in list(example.variables.items())[:_MOST_COLUMNS]}
-        headings |= {name: named(name, o.unit) for name, o in list(example.objectives.items())[:_MOST_COLUMNS]}
+        shown = list(dict.fromkeys([*example.goal, *example.objectives.values()]))[: max(3, len(example.goal))]
+        headings |= {objective.name: named(objective.name, objective.unit) for objective in shown}
     if not (results.comparable and example.kind == "single"):
         headings["objective"] = example.objective.name if results.comparable else "Objective"
     blocks: list[Any] = []

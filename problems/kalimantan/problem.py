@@ -171,7 +171,8 @@ class Kalimantan(Station, Problem):
             Section(
                 title="Returns by selling price",
                 text=f"These include IDR {self.station_cost:,.0f} of outlay beyond the equipment (station_cost), and "
-                f"IDR {self.grid_price_per_kwh:,.0f} for each kWh from the grid (grid_price_per_kwh).",
+                f"IDR {self.grid_price_per_kwh:,.0f} for each kWh from the grid (grid_price_per_kwh). "
+                + ("While grid energy is free, more PV only lowers the NPV." if not self.grid_price_per_kwh else ""),
                 blocks=[Table(name="returns", columns=by_tariff)],
             ),
             cash_flow_section(items, self.discount_rate, "IDR"),
