@@ -1,7 +1,7 @@
 """pyswarms' optimisers: ``pso``, ``cpso`` and the family ``pyswarms:``."""
 
 import logging.config
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar, Literal, Self
 
@@ -17,7 +17,7 @@ from metaopt.core.parameters import parameter
 
 
 @contextmanager
-def _pyswarms() -> Iterator[Any]:
+def quiet_pyswarms() -> Iterator[Any]:
     """The library, kept from replacing the host's log handlers and opening ``report.log``.
 
     It does both through ``dictConfig``, on import and again for each object that it creates.
@@ -79,12 +79,12 @@ class ParticleSwarm(PsoSettings):
         return pyswarms.single.GlobalBestPSO(options=options, **common)
 
     def prepare(self) -> None:
-        with _pyswarms():
+        with quiet_pyswarms():
             pass
 
     def search(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
         with borrowed_global_generator(rng):
-            with _pyswarms() as pyswarms:
+            with quiet_pyswarms() as pyswarms:
                 optimiser = self.create(
                     pyswarms,
                     {"w": self.w, "c1": self.c1, "c2": self.c2},
@@ -99,7 +99,23 @@ class ParticleSwarm(PsoSettings):
             # The library's first velocities are all positive. Aim each particle half way to a random point instead.
             swarm = optimiser.swarm
             swarm.velocity = (rng.random(swarm.position.shape) - swarm.position) / 2
-            optimiser.optimize(Cube(evaluator).evaluate, generations(evaluator, self.pop_size) + 1, verbose=False)
+            _fly(optimiser, Cube(evaluator).evaluate, generations(evaluator, self.pop_size) + 1)
+
+
+def _fly(optimiser: Any, evaluate: Callable[[np.ndarray], np.ndarray], iterations: int) -> None:
+    """The steps of ``optimiser.optimize``, without its history of every position and its test for stopping."""
+    from pyswarms.backend import compute_pbest
+
+    swarm, topology, options, bounds = optimiser.swarm, optimiser.top, optimiser.options, optimiser.bounds
+    optimiser.bh.memory = optimiser.vh.memory = swarm.position
+    swarm.pbest_cost = np.full(len(swarm.position), np.inf)
+    for iteration in range(iterations):
+        swarm.current_cost = evaluate(swarm.position)
+        swarm.pbest_pos, swarm.pbest_cost = compute_pbest(swarm)
+        swarm.best_pos, swarm.best_cost = topology.compute_gbest(swarm, **options)
+        swarm.options = optimiser.oh(options, iternow=iteration, itermax=iterations)
+        swarm.velocity = topology.compute_velocity(swarm, optimiser.velocity_clamp, optimiser.vh, bounds)
+        swarm.position = topology.compute_position(swarm, bounds, optimiser.bh)
 
 
 class ConstrainedParticleSwarm(ParticleSwarm):

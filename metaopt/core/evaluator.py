@@ -54,15 +54,17 @@ class Evaluator:
         return fitness(batch.costs / self._scales, batch, self._handling, self._penalty_weight)
 
     def _assess(self, positions: ArrayLike) -> Batch:
-        if not self.remaining:
+        remaining = self.budget - self.evaluations
+        if not remaining:
             raise BudgetSpent
         rows = np.asarray(positions, dtype=float)
         if rows.ndim != 2 or rows.shape[1] != self.dimension or not len(rows):
             raise ValueError(f"positions must have shape (designs, {self.dimension}), not {rows.shape}")
-        rows = rows[: self.remaining]
+        if len(rows) > remaining:
+            rows = rows[:remaining]
         batch = self._task.assess(self._task.space.decode(rows))
         self.record.add(rows, batch, self.evaluations)
         self.evaluations += len(rows)
-        if not self.remaining:
+        if len(rows) == remaining:
             raise BudgetSpent
         return batch

@@ -21,12 +21,15 @@ def fitness(scaled: np.ndarray, batch: Batch, handling: Handling, penalty_weight
     ``penalty`` adds the quadratic exterior penalty. ``feasibility`` gives the order of Deb's (2000) rules as one
     number that does not depend on the rest of the population: feasible designs by cost, then the others by violation.
     """
+    excess = batch.excess
     if handling == "penalty":
-        excess = np.minimum(batch.excess, WORST)
-        values = np.minimum(scaled + penalty_weight * (excess * excess).sum(axis=1, keepdims=True), WORST / 2)
-        values = np.maximum(values, -WORST)
+        values = scaled
+        if excess.size:
+            values = values + np.minimum(np.einsum("ij,ij,->i", excess, excess, penalty_weight), WORST)[:, None]
     else:
         violation = batch.violation[:, None]
         values = np.where(violation > 0, _INFEASIBLE + np.arcsinh(violation), np.arcsinh(scaled))
-    values[batch.violation == np.inf] = WORST
+    if not np.vdot(values, values) < WORST:  # one quick look for what is huge or not a number
+        values = np.clip(values, -WORST, WORST / 2)
+        values[batch.violation == np.inf] = WORST
     return values

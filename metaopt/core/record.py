@@ -5,54 +5,83 @@ import numpy as np
 from metaopt.core.pareto import nondominated
 from metaopt.core.task import Batch
 
+_BACKLOG = 2048  # designs that wait to be sifted together; on one small batch, numpy's calls cost more than the model
+
 
 class Record:
     """The best design so far and the trace of improvements. The first of equals stays, so ties repeat with the seed.
 
-    Attributes:
-        position: Of the best feasible design, or else of the least violating.
-        invalid: How many designs had an objective or constraint that was not a number.
+    Nothing here depends on how the designs were split into batches.
     """
 
     def __init__(self, *, front: bool) -> None:
-        self.position: np.ndarray | None = None
-        self.invalid = 0
         self._front = front
+        self._waiting: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._sifted = self._invalid = 0
+        self._position: np.ndarray | None = None
         self._violation = self._cost = np.inf
         self._trace: list[np.ndarray] = []
         self._archive: tuple[np.ndarray, np.ndarray] | None = None
 
+    @property
+    def position(self) -> np.ndarray | None:
+        """Of the best feasible design, or else of the least violating."""
+        self._sift()
+        return self._position
+
+    @property
+    def invalid(self) -> int:
+        """How many designs had an objective or constraint that was not a number."""
+        self._sift()
+        return self._invalid
+
     def add(self, positions: np.ndarray, batch: Batch, done: int) -> None:
         """Take in a batch that followed ``done`` evaluations."""
-        self.invalid += int(np.count_nonzero(batch.violation == np.inf))
-        feasible = batch.violation == 0
-        cost = np.where(feasible, batch.cost, np.inf)
+        if not self._waiting:
+            self._sifted = done
+        self._waiting.append((positions.copy(), batch.costs if self._front else batch.cost, batch.violation))
+        if done + len(positions) - self._sifted >= _BACKLOG:
+            self._sift()
+
+    def _sift(self) -> None:
+        if not self._waiting:
+            return
+        positions, costs, violation = (np.concatenate(part) for part in zip(*self._waiting, strict=True))
+        self._waiting.clear()
+        self._invalid += int(np.count_nonzero(violation == np.inf))
+        feasible = violation == 0
+        cost = np.where(feasible, costs[:, 0] if self._front else costs, np.inf)
         if cost.min() < self._cost:
             so_far = np.minimum.accumulate(np.concatenate(([self._cost], cost)))
             better = np.flatnonzero(so_far[1:] < so_far[:-1])
-            self.position, self._violation, self._cost = positions[better[-1]].copy(), 0.0, so_far[-1]
+            self._position, self._violation, self._cost = positions[better[-1]].copy(), 0.0, so_far[-1]
             if not self._front:
-                self._trace.append(np.array([done + better + 1, cost[better]]).T)
+                self._trace.append(np.array([self._sifted + better + 1, cost[better]]).T)
         elif self._violation > 0:
-            least = int(batch.violation.argmin())
-            if self.position is None or batch.violation[least] < self._violation:
-                self.position, self._violation = positions[least].copy(), batch.violation[least]
+            least = int(violation.argmin())
+            if self._position is None or violation[least] < self._violation:
+                self._position, self._violation = positions[least].copy(), violation[least]
         if self._front and feasible.any():
-            self._extend_front(positions[feasible], batch.costs[feasible], done + np.flatnonzero(feasible) + 1)
+            self._extend_front(positions[feasible], costs[feasible], self._sifted + np.flatnonzero(feasible) + 1)
 
     def _extend_front(self, positions: np.ndarray, costs: np.ndarray, evaluations: np.ndarray) -> None:
         old_positions, old_costs = self._archive or (positions[:0], costs[:0])
-        all_costs = np.concatenate([old_costs, costs])
-        keep = nondominated(all_costs)
-        self._archive = np.concatenate([old_positions, positions])[keep], all_costs[keep]
-        self._trace.append(np.column_stack([evaluations, costs])[keep[len(old_costs) :]])
+        positions, costs = np.concatenate([old_positions, positions]), np.concatenate([old_costs, costs])
+        # A design joined the front if no earlier one is as good: if it is not dominated with its time as a cost.
+        timed = np.column_stack([np.concatenate([np.zeros(len(old_costs)), evaluations]), costs])
+        joined = np.flatnonzero(nondominated(timed))
+        self._trace.append(timed[joined[joined >= len(old_costs)]])
+        kept = joined[nondominated(costs[joined])]
+        self._archive = positions[kept], costs[kept]
 
     def trace(self, columns: int) -> np.ndarray:
         """A row per improvement: the count of evaluations, then ``columns`` costs."""
+        self._sift()
         return np.concatenate(self._trace) if self._trace else np.empty((0, 1 + columns))
 
     def front(self) -> tuple[np.ndarray, np.ndarray] | None:
         """Positions and costs of the feasible designs that no other dominates, by first cost; None if there is none."""
+        self._sift()
         if self._archive is None:
             return None
         positions, costs = self._archive

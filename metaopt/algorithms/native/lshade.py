@@ -1,38 +1,24 @@
 """Tanabe and Fukunaga (2014), Improving the search performance of SHADE using linear population size reduction,
-doi:10.1109/CEC.2014.6900380."""
+doi:10.1109/CEC.2014.6900380.
+
+Most of its generations are small and each depends on the last, so its two steps are loops that numba compiles.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from metaopt.algorithms.native.compiled import INDICES, ROW, TABLE, compiled
 from metaopt.core.algorithm import Algorithm
 from metaopt.core.evaluator import Evaluator
 from metaopt.core.parameters import parameter
 
 _FINAL_SIZE = 4
 _SPREAD = 0.1  # of both draws around a remembered value
-
-
-class _Memory:
-    """The means of F and CR that lately succeeded. A CR of -inf is the paper's terminal value, which draws 0."""
-
-    def __init__(self, slots: int) -> None:
-        self._weights, self._rates, self._next = np.full(slots, 0.5), np.full(slots, 0.5), 0
-
-    def draw(self, rng: np.random.Generator, size: int) -> tuple[np.ndarray, np.ndarray]:
-        slot = (rng.random(size) * len(self._rates)).astype(np.intp)
-        rates = np.minimum(np.maximum(self._rates[slot] + _SPREAD * rng.standard_normal(size), 0.0), 1.0)
-        # The Cauchy distribution above 0, by its inverse: the same as drawing again until positive.
-        least = np.arctan(self._weights / -_SPREAD)[slot]
-        weights = self._weights[slot] + _SPREAD * np.tan(least + (np.pi / 2 - least) * rng.random(size))
-        return np.minimum(weights, 1.0), rates
-
-    def learn(self, weights: np.ndarray, rates: np.ndarray, gains: np.ndarray) -> None:
-        """Store the Lehmer means of the successful values, weighted by what each gained."""
-        slot, shares = self._next, gains / gains.max()
-        self._weights[slot] = shares @ (weights * weights) / (shares @ weights)
-        total = shares @ rates
-        ended = self._rates[slot] == -np.inf or total == 0
-        self._rates[slot] = -np.inf if ended else shares @ (rates * rates) / total
-        self._next = (slot + 1) % len(self._rates)
+_TERMINAL = -1.0  # a remembered CR that draws 0 from then on
+_DRAWS = 9  # uniform numbers for each trial, beside one for each variable
 
 
 class NativeLshade(Algorithm):
@@ -45,44 +31,120 @@ class NativeLshade(Algorithm):
     p_best: float = parameter(0.11, doc="The best share of the population that trials are drawn to", gt=0, le=1)
     archive_rate: float = parameter(2.6, doc="Replaced parents that are kept, per design of the population", ge=0)
 
+    def prepare(self) -> None:
+        _compiled()
+
     def search(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
-        first_size, budget = self.pop_size or 18 * evaluator.dimension, evaluator.remaining
-        population = rng.uniform(evaluator.lower, evaluator.upper, (first_size, evaluator.dimension))
-        values = evaluator.evaluate(population)
-        archive, memory, size = population[:0], _Memory(self.memory_size), first_size
+        breed, select = _compiled()
+        dimension, budget = evaluator.dimension, evaluator.remaining
+        size = first_size = self.pop_size or 18 * dimension
+        box = np.array([evaluator.lower, evaluator.upper])
+        population = rng.uniform(box[0], box[1], (size, dimension))
+        values = evaluator.evaluate(population).copy()
+        order = values.argsort(kind="stable")
+        archive, archived = np.empty((round(self.archive_rate * size) + size, dimension)), 0
+        memory, slot = np.full((self.memory_size, 2), 0.5), 0
         while True:
-            order = values.argsort(kind="stable")[:size]
-            population, values = population.take(order, axis=0), values[order]
-            if len(archive) > (room := round(self.archive_rate * size)):
-                archive = archive.take(rng.permutation(len(archive))[:room], axis=0)
-
-            weights, rates = memory.draw(rng, size)
-            trial = self._trial(population, archive, weights, rates, rng)
-            # A variable that would leave the box goes half way to the bound.
-            edge = np.minimum(np.maximum(trial, evaluator.lower), evaluator.upper)
-            trial = np.where(edge == trial, trial, (population + edge) * 0.5)
-            trial_values = evaluator.evaluate(trial)
-
-            gains = values - trial_values
-            if (better := (gains > 0).nonzero()[0]).size:
-                archive = np.concatenate([archive, population.take(better, axis=0)])
-                memory.learn(weights[better], rates[better], gains[better])
-            np.copyto(population, trial, where=(gains >= 0)[:, None])
-            values = np.minimum(values, trial_values)
+            draws = rng.random((size, _DRAWS + dimension))
+            trials, controls = np.empty((size, dimension)), np.empty((size, 2))
+            elite = max(2, round(self.p_best * size))
+            breed(population, order, archive[:archived], memory, box, elite, draws, trials, controls)
+            trial_values = np.ascontiguousarray(evaluator.evaluate(trials))
             size = round(_FINAL_SIZE + (first_size - _FINAL_SIZE) * evaluator.remaining / budget)
+            room = round(self.archive_rate * size)
+            archived, learnt = select(
+                population, values, order, trials, trial_values, controls, memory[slot], archive, archived, room, draws
+            )
+            slot = (slot + learnt) % self.memory_size
 
-    def _trial(
-        self, ranked: np.ndarray, archive: np.ndarray, weights: np.ndarray, rates: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """current-to-pbest/1/bin on a population that is sorted best first."""
-        size, dimension = ranked.shape
-        pool, own = np.concatenate([ranked, archive]), np.arange(size)
-        counts = np.array([[max(2, round(self.p_best * size))], [size - 1], [len(pool) - 2], [dimension]])
-        elite, first, second, forced = (rng.random((4, size)) * counts).astype(np.intp)
+
+def _breed(
+    population: np.ndarray,
+    order: np.ndarray,
+    archive: np.ndarray,
+    memory: np.ndarray,
+    box: np.ndarray,
+    elite: int,
+    draws: np.ndarray,
+    trials: np.ndarray,
+    controls: np.ndarray,
+) -> None:
+    """Fill ``trials`` by current-to-pbest/1/bin, and ``controls`` with their F and CR. ``order`` lists the living."""
+    size, dimension = trials.shape
+    for own in range(size):
+        u = draws[own]
+        slot = int(u[0] * len(memory))
+        least = math.atan(-memory[slot, 0] / _SPREAD)  # Cauchy above 0 by its inverse, as if drawn until positive
+        weight = min(memory[slot, 0] + _SPREAD * math.tan(least + (math.pi / 2 - least) * (1 - u[1])), 1.0)
+        normal = math.sqrt(-2 * math.log(1 - u[2])) * math.cos(2 * math.pi * u[3])
+        rate = 0.0 if memory[slot, 1] == _TERMINAL else min(max(memory[slot, 1] + _SPREAD * normal, 0.0), 1.0)
+        controls[own, 0], controls[own, 1] = weight, rate
+
+        first, second = int(u[4] * (size - 1)), int(u[5] * (size + len(archive) - 2))
         first += first >= own
-        second += second >= np.minimum(own, first)
-        second += second >= np.maximum(own, first)
-        step = pool.take(elite, axis=0) - ranked + pool.take(first, axis=0) - pool.take(second, axis=0)
-        crossed = rng.random(ranked.shape) < rates[:, None]
-        crossed[own, forced] = True
-        return ranked + weights[:, None] * step * crossed
+        second += second >= min(own, first)
+        second += second >= max(own, first)
+        parent, leader, plus = population[order[own]], population[order[int(u[6] * elite)]], population[order[first]]
+        minus = population[order[second]] if second < size else archive[second - size]
+        for axis in range(dimension):
+            x = parent[axis]
+            if u[_DRAWS + axis] < rate or axis == int(u[7] * dimension):
+                x += weight * (leader[axis] - x + plus[axis] - minus[axis])
+                edge = min(max(x, box[0, axis]), box[1, axis])
+                if edge != x:
+                    x = (parent[axis] + edge) / 2
+            trials[own, axis] = x
+
+
+def _select(
+    population: np.ndarray,
+    values: np.ndarray,
+    order: np.ndarray,
+    trials: np.ndarray,
+    trial_values: np.ndarray,
+    controls: np.ndarray,
+    remembered: np.ndarray,
+    archive: np.ndarray,
+    archived: int,
+    room: int,
+    draws: np.ndarray,
+) -> tuple[int, int]:
+    """Keep the better of parent and trial, sort ``order``, and learn the gain-weighted Lehmer means of F and CR.
+
+    Returns the archive's new length, and 1 if ``remembered`` was written.
+    """
+    size, dimension = trials.shape
+    f_squares = f_sum = cr_squares = cr_sum = 0.0
+    for own in range(size):
+        row, weight, rate = order[own], controls[own, 0], controls[own, 1]
+        gain = values[row] - trial_values[own]
+        if gain >= 0:
+            for axis in range(dimension):
+                archive[archived, axis] = population[row, axis]
+                population[row, axis] = trials[own, axis]
+            archived += gain > 0
+            values[row] = trial_values[own]
+            f_squares, f_sum = f_squares + gain * weight**2, f_sum + gain * weight
+            cr_squares, cr_sum = cr_squares + gain * rate**2, cr_sum + gain * rate
+        place = own  # an insertion sort, since few change places
+        while place and values[order[place - 1]] > values[row]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = row
+    while archived > room:
+        dropped = int(draws[archived % size, 8] * archived)
+        archived -= 1
+        for axis in range(dimension):
+            archive[dropped, axis] = archive[archived, axis]
+    if f_sum == 0:
+        return archived, 0
+    remembered[0] = f_squares / f_sum
+    remembered[1] = _TERMINAL if remembered[1] == _TERMINAL or cr_sum == 0 else cr_squares / cr_sum
+    return archived, 1
+
+
+def _compiled() -> tuple[Callable[..., Any], Callable[..., Any]]:
+    return (
+        compiled(_breed, TABLE, INDICES, TABLE, TABLE, TABLE, "i8", TABLE, TABLE, TABLE),
+        compiled(_select, TABLE, ROW, INDICES, TABLE, ROW, TABLE, ROW, TABLE, "i8", "i8", TABLE),
+    )

@@ -1,10 +1,9 @@
 """Deb, Pratap, Agarwal and Meyarivan (2002), A fast and elitist multiobjective genetic algorithm: NSGA-II,
 doi:10.1109/4235.996017."""
 
-from importlib import import_module
-
 import numpy as np
 
+from metaopt.algorithms.native.compiled import INDICES, compiled
 from metaopt.algorithms.native.draws import in_blocks
 from metaopt.algorithms.settings import Nsga2Settings
 from metaopt.core.evaluator import Evaluator
@@ -14,7 +13,7 @@ class NativeNsga2(Nsga2Settings):
     """NSGA-II (Deb, Pratap, Agarwal and Meyarivan 2002) over whole arrays."""
 
     def prepare(self) -> None:
-        import_module("moocore")
+        crowded_order(np.eye(2))  # imports moocore and compiles
 
     def search(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
         size = self.pop_size
@@ -22,7 +21,7 @@ class NativeNsga2(Nsga2Settings):
 
         def draw(generations: int) -> list[np.ndarray]:
             parents, blend = self._matings(rng, generations, evaluator.dimension)
-            unchanged = ~blend.any(axis=2) | (parents[:, 0] == parents[:, 1])
+            unchanged = ~_any_variable(blend) | (parents[:, 0] == parents[:, 1])
             return [parents, blend, self._mutations(rng, unchanged, evaluator.dimension) * (upper - lower)]
 
         pool = rng.uniform(lower, upper)
@@ -30,8 +29,9 @@ class NativeNsga2(Nsga2Settings):
         for parents, blend, shift in in_blocks(draw, evaluator, size):
             survivors = crowded_order(pool_values)[:size]
             population = pool.take(survivors, axis=0)
-            own, mate = population.take(parents, axis=0)
-            children = np.minimum(np.maximum(own + blend * (mate - own) + shift, lower), upper)
+            couples = population.take(parents, axis=0)
+            children = couples[0] + blend * (couples[1] - couples[0]) + shift
+            children = np.minimum(np.maximum(children, lower), upper)
             pool = np.concatenate([population, children])
             pool_values = np.concatenate([pool_values.take(survivors, axis=0), evaluator.evaluate_objectives(children)])
 
@@ -42,7 +42,9 @@ class NativeNsga2(Nsga2Settings):
         simulated binary crossover (Deb and Agrawal 1995).
         """
         size, pairs = self.pop_size, (self.pop_size + 1) // 2
-        entrants = rng.permuted(np.tile(np.arange(size), (generations, 3, 1)), axis=2).reshape(generations, -1)
+        entrants = rng.permuted(np.tile(np.arange(size), (generations, 2 + size % 2, 1)), axis=2).reshape(
+            generations, -1
+        )
         winners = np.minimum(entrants[:, : 4 * pairs : 2], entrants[:, 1 : 4 * pairs : 2]).reshape(-1, 2, pairs)
         crossed = rng.random((generations, pairs, dimension)) < self.crossover.prob_var
         crossed &= rng.random((generations, pairs, 1)) < self.crossover.prob
@@ -59,12 +61,17 @@ class NativeNsga2(Nsga2Settings):
         mutated = rng.random((*unchanged.shape, dimension)) < rate
         mutated &= rng.random((*unchanged.shape, 1)) < self.mutation.prob
         if rate and self.mutation.prob:
-            generation, child = np.nonzero(unchanged & ~mutated.any(axis=2))
+            generation, child = np.nonzero(unchanged & ~_any_variable(mutated))
             mutated[generation, child, rng.integers(dimension, size=len(child))] = True
         chance = rng.uniform(-1, 1, np.count_nonzero(mutated))
         shift = np.zeros(mutated.shape)
         shift[mutated] = np.copysign(1 - np.abs(chance) ** (1 / (self.mutation.eta + 1)), chance)
         return shift
+
+
+def _any_variable(changes: np.ndarray) -> np.ndarray:
+    """``changes.any(axis=-1)``, which is slow along so short an axis."""
+    return np.einsum("...i,...i", changes, changes) != 0
 
 
 def crowded_order(values: np.ndarray) -> np.ndarray:
@@ -73,16 +80,28 @@ def crowded_order(values: np.ndarray) -> np.ndarray:
         return values[:, 0].argsort(kind="stable")
     import moocore
 
-    ranks = moocore.pareto_rank(values)
-    sizes = np.bincount(ranks - ranks.min())
-    last = sizes.cumsum() - 1
-    first = last - sizes + 1
-    nearness = np.zeros(len(values))  # minus the crowding distance
-    gaps = np.zeros(len(values))
-    for column in values.T:
-        order = np.lexsort((column, ranks))
-        along = column[order]
-        gaps[1:-1] = along[:-2] - along[2:]
-        gaps[first] = gaps[last] = -np.inf
-        nearness[order] += gaps / np.maximum(along[last] - along[first], 1e-300).repeat(sizes)
-    return np.lexsort((nearness, ranks))
+    ranks = moocore.pareto_rank(values).astype(np.int64)
+    crowd = compiled(_nearness, "f8[:, :]", "i8[:, :]", INDICES)
+    return np.lexsort((crowd(values, values.argsort(axis=0, kind="stable"), ranks), ranks))
+
+
+def _nearness(values: np.ndarray, orders: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """Minus each row's crowding distance within its front. ``orders`` sorts each column."""
+    count, objectives = values.shape
+    nearness = np.zeros(count)
+    for objective in range(objectives):
+        column = values[:, objective]
+        lowest, highest = np.zeros(count + 1), np.zeros(count + 1)  # of each front
+        latest, below = np.full(count + 1, -1), np.full(count, -1)  # each front's last row so far; a row's neighbour
+        for row in orders[:, objective]:
+            rank = ranks[row]
+            if latest[rank] < 0:
+                lowest[rank] = column[row]
+            below[row], latest[rank], highest[rank] = latest[rank], row, column[row]
+        for row in range(count):
+            rank, middle = ranks[row], below[row]
+            if middle < 0 or row == latest[rank]:
+                nearness[row] = -np.inf
+            if middle >= 0 and below[middle] >= 0 and highest[rank] > lowest[rank]:
+                nearness[middle] -= (column[row] - column[below[middle]]) / (highest[rank] - lowest[rank])
+    return nearness
