@@ -1,0 +1,100 @@
+"""The three strategies of Wu, Aziz and Haque (2023), doi:10.1016/j.renene.2023.119427, section 4.3.
+
+Each gives the kW of every slot of ``Stays``, and meets every request that the stay allows.
+"""
+
+import numpy as np
+
+from metaopt.energy.charging.limits import nearest_kwh
+from metaopt.energy.charging.sessions import Stays
+from metaopt.energy.dispatch.compiled import kernel
+
+
+def uncontrolled(stays: Stays) -> np.ndarray:
+    """Full power from arrival until the request is met."""
+    return _within_limits(stays, stays.limit_kwh)
+
+
+def smooth(stays: Stays) -> np.ndarray:
+    """One even power over the whole stay (eq. 18), and more at first where a taper would leave the vehicle short."""
+    share = stays.energy_kwh / np.maximum(stays.delivered_kwh(stays.limit_kw), 1e-300)
+    return _within_limits(stays, stays.limit_kwh * share[stays.session])
+
+
+class SmartCharging:
+    """Charging that follows the month's mean daily profile of surplus PV.
+
+    The paper reshapes the fleet's total; here each vehicle takes its part, so that none charges while it is away. Its
+    part of the surplus is its request over the month's mean daily charging energy, scaled down if that would be more
+    than it asks for. What the surplus does not cover is charged from arrival, as in ``uncontrolled``.
+    """
+
+    def __init__(self, stays: Stays, load_kw: np.ndarray, pv_per_kw: np.ndarray) -> None:
+        axis = stays.axis
+        month = axis.index.month.to_numpy() - 1
+        minute = (60 * axis.index.hour + axis.index.minute).to_numpy()
+        _, cell, counts = np.unique(month * 1440 + minute, return_inverse=True, return_counts=True)
+        self.stays = stays
+        self._load_kw, self._pv_per_kw = (np.bincount(cell, series) / counts for series in (load_kw, pv_per_kw))
+        self._cell = cell[stays.step]
+        self._hours = stays.limit_kwh / stays.sessions.power_kw[stays.session]
+        arrival_month = month[stays.step[stays.starts[:-1]]]
+        days = np.bincount(month, minlength=12) * axis.step_hours / 24
+        self._daily_kwh = np.bincount(arrival_month, stays.energy_kwh, 12)[arrival_month] / days[arrival_month]
+
+    def schedule_kw(self, pv_kw: float) -> np.ndarray:
+        """The kW of each slot with this much PV."""
+        drawn_kwh = self._drawn_kwh(pv_kw, pv_kw)
+        if self.stays.tapers.any():
+            return _within_limits(self.stays, drawn_kwh)
+        return drawn_kwh / self.stays.axis.step_hours
+
+    def floor_kw(self, low_pv_kw: float, high_pv_kw: float) -> np.ndarray:
+        """The kW below which no slot falls for any PV size in this range. It meets the schedule as the range closes."""
+        drawn_kwh = self._drawn_kwh(low_pv_kw, high_pv_kw)
+        return np.where(self.stays.tapers[self.stays.session], 0.0, drawn_kwh / self.stays.axis.step_hours)
+
+    def _drawn_kwh(self, low_pv_kw: float, high_pv_kw: float) -> np.ndarray:
+        ends = np.maximum(np.outer([low_pv_kw, high_pv_kw], self._pv_per_kw) - self._load_kw, 0.0)
+        stays = self.stays
+        slots = stays.starts, stays.limit_kwh, self._cell, self._hours
+        return _follow(ends.min(axis=0), ends.max(axis=0), *slots, stays.energy_kwh, self._daily_kwh)
+
+
+@kernel
+def _follow(
+    low_kw: np.ndarray,
+    high_kw: np.ndarray,
+    starts: np.ndarray,
+    limit: np.ndarray,
+    cell: np.ndarray,
+    hours: np.ndarray,
+    energy: np.ndarray,
+    daily: np.ndarray,
+) -> np.ndarray:
+    """The least kWh of each slot for any surplus between ``low_kw`` and ``high_kw``.
+
+    A slot draws its own part of the surplus, or more if the request is not met by all earlier slots at full power and
+    all later parts. That rises with its own part and falls with the later ones, so each takes its worst end.
+    """
+    drawn = np.zeros(len(limit))
+    for i in range(len(energy)):
+        if energy[i] <= 0:
+            continue
+        low, high, earlier, later = 0.0, 0.0, 0.0, 0.0
+        for slot in range(starts[i], starts[i + 1]):
+            low += low_kw[cell[slot]] * hours[slot]
+            high += high_kw[cell[slot]] * hours[slot]
+            earlier += limit[slot]
+        least, most = energy[i] / max(daily[i], high), energy[i] / max(daily[i], low)
+        for slot in range(starts[i + 1] - 1, starts[i] - 1, -1):
+            earlier -= limit[slot]
+            own = least * low_kw[cell[slot]] * hours[slot]
+            drawn[slot] = min(max(own, energy[i] - earlier - later), limit[slot])
+            later += min(most * high_kw[cell[slot]] * hours[slot], limit[slot])
+    return drawn
+
+
+def _within_limits(stays: Stays, wanted_kwh: np.ndarray) -> np.ndarray:
+    limits = stays.starts, stays.limit_kwh, stays.room_kwh, stays.taper_kwh, stays.due_kwh
+    return nearest_kwh(wanted_kwh, *limits) / stays.axis.step_hours
