@@ -41,11 +41,18 @@ def run(
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that `metaopt run` wrote.")],
+    ioh: Annotated[Path | None, typer.Option(metavar="DIR", help="Also export the traces for IOHprofiler.")] = None,
 ) -> None:
     """Write the tables, figures and page again from stored runs."""
     from metaopt.experiments.results import load_results
 
-    _report(load_results(folder))
+    results = load_results(folder)
+    _report(results)
+    if ioh:
+        from metaopt.experiments.ioh import write_ioh
+
+        write_ioh(results, ioh)
+        print(f"Traces: {ioh}")
 
 
 def _report(results: "Results") -> None:
