@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+# Further requirements for the environment, such as PINS='numpy==1.26.0'.
+PINS ?=
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint docs
+
+demo: $(VENV)/.installed
+	$(BIN)/metaopt run kalimantan
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q -n auto $(TESTS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.installed
+	$(BIN)/python docs/generate_keys.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e . $(PINS)
+	touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[dev]' $(PINS)
+	touch $@ $(VENV)/.installed
