@@ -12,6 +12,7 @@ Kind = Literal["empty", "number", "date", "text"]
 _MISSING = {"", "-", "--", "---", "\u2013", "\u2014", "?", "na", "n/a", "n/e", "n.a.", "nan", "null", "none"}
 _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
 _DECORATION = re.compile(r"[$€£¥₹]|(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_ACCOUNTING_MINUS = re.compile(r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$")
 _GROUPED = r"[1-9]\d{{0,2}}(?:{0}\d{{2,3}})*{0}\d{{3}}"  # groups of two as well, as in India
 _NUMBER = {
     mark: re.compile(rf"[-+]?(?:(?:\d+|{_GROUPED.format(group)})(?:{point}\d*)?|{point}\d+)(?:[eE][-+]?\d+)?")
@@ -36,7 +37,7 @@ def without_weekday(cell: str) -> str:
 def _plain(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-")
-    return _DECORATION.sub("", cell).strip()
+    return _ACCOUNTING_MINUS.sub(r"-\1\2", _DECORATION.sub("", cell).strip())
 
 
 def to_number(cell: str, mark: str) -> float | None:

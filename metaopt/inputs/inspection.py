@@ -132,7 +132,12 @@ def _generation(source: GenerationSource, series: Regular, notes: list[str]) -> 
     if "value" not in series.channels:
         raise InputError(f"{name}: holds weather, and no plant's output. Inspect it with the kind weather.")
     output, per_kw = series.channels["value"] * source.scale, source.per_kw(series)
-    totals = {"energy_kwh": _total(series, output), "peak_kw": np.nanmax(output), "kwh_per_kw": None}
+    totals: dict[str, Any] = {
+        "energy_kwh": _total(series, output),
+        "peak_kw": np.nanmax(output),
+        "min_kw": np.nanmin(output),
+    }
+    totals["kwh_per_kw"] = None
     if per_kw is None:
         tell(notes, f"{name}: does not state the plant's rating, which a study needs. Set `rating_kw`.")
         return {"output_kw": output}, totals

@@ -148,6 +148,10 @@ def regularise(readings: Readings, keys: FileKeys, site_zone: str, weekly: bool,
     if not first:
         raise InputError(f"{name}: there are no values. Export it again.")
     start, end = min(int(t.stamps.min()) for t in first), max(int((t.stamps + t.seconds).max()) for t in first)
+    main = readings.main
+    known = np.flatnonzero(~np.isnan(main.values))
+    if known.size and (empty := len(main.values) - 1 - known[-1] + known[0]):
+        tell(notes, f"{name}: a value is missing in {empty:,} of its first or last rows, which are left out.")
     every = [track for tracks in timed.values() for track in tracks]
     step = int(np.gcd.reduce([np.gcd.reduce(np.append(t.seconds, t.stamps - start)) for t in every]))
     if (end - start) // step > MAX_STEPS or end - start > MAX_YEARS * 366 * DAY:

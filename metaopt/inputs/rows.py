@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections import Counter
@@ -150,4 +151,4 @@ def _cell_text(value: Any) -> str:
         return (value + datetime.timedelta(milliseconds=500)).isoformat(" ", "seconds")
     if isinstance(value, datetime.timedelta):
         return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
-    return str(value)
+    return unicodedata.normalize("NFC", str(value))

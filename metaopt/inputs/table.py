@@ -70,7 +70,7 @@ class Table:
     def numbers(self, column: int, decimal: DecimalMark | None = None) -> NDArray[np.float64]:
         """A column's numbers, with NaN for missing ones. Any other cell is refused."""
         cells = self.columns[column]
-        mark = decimal or self._decimal_mark(column)
+        mark = decimal or self.decimal_mark(column)
         if mark == ".":
             try:
                 values = cells.astype(np.float64)
@@ -87,7 +87,8 @@ class Table:
             raise InputError(f"{self.place(row, column)}: {cells[row]!r:.60} {cause}.")
         return np.fromiter(map(known.__getitem__, cells), np.float64, len(cells))
 
-    def _decimal_mark(self, column: int) -> DecimalMark:
+    def decimal_mark(self, column: int) -> DecimalMark:
+        """The mark that a column's cells prove, or else the other columns'. Where both readings are likely, refuse."""
         cells = self.columns[column]
         if mark := proven_mark(cells):
             return mark
@@ -124,6 +125,8 @@ def table_of(document: Document) -> Table:
         raise InputError(f"{path}: the file is empty. Export it again.")
     kinds = _column_kinds([cells for _, cells in head])
     start = _first_data_row([cells for _, cells in head], kinds)
+    if 0 < start < len(head) and len(kinds) > 1 and set(head[start][1]) <= {"-", ""}:  # a row of units, all none
+        del head[start]
     if start == len(head):
         raise InputError(f"{path}: there are no rows of data below line {head[-1][0]}. Export it again.")
     preamble = [cells for _, cells in head[:start]]
@@ -307,7 +310,7 @@ def _values(table: Table, column: int, decimal: DecimalMark | None) -> list[Any]
     cells = table.columns[column]
     if table.kinds[column] != "number" or any(re.fullmatch(r"0\d+", cell) for cell in cells):  # 007 is a code
         return [cell or None for cell in cells]
-    mark = decimal or table._decimal_mark(column)
+    mark = decimal or table.decimal_mark(column)
     values: list[Any] = []
     for row, cell in enumerate(cells):
         number = to_number(cell, mark)

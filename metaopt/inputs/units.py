@@ -1,6 +1,7 @@
 """Units as headers and users write them."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 _PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
@@ -30,6 +31,7 @@ class Unit:
 
 def power_unit(text: str) -> Unit | None:
     """The unit of power or energy that a header names."""
+    text = unicodedata.normalize("NFKC", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[kKM][Ww]|[A-Z][a-z]{2})|(?<=[Ww]h)(?=[A-Z])", " ", text)  # LoadKW, kwhTotal
     if _PRICE.search(text) and re.search(r"(/|per[ _])\s*[kM]Wh", text, re.IGNORECASE):
         return None

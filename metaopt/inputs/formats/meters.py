@@ -86,6 +86,8 @@ def _nem12_days(document: Document, notes: list[str]) -> tuple[dict[tuple[str, s
             estimated += cells[3][:1] in ("E", "S", "F")
             if cells[3].startswith("N"):
                 kw[int(cells[1]) - 1 : int(cells[2])] = np.nan
+        elif cells[0] not in ("100", "400", "500", "900"):
+            raise InputError(f"{where}: {cells[0]!r:.40} is no type of NEM12 record. Mend or remove the line.")
     if estimated:
         tell(notes, f"{document.path.name}: {estimated} records are marked as estimated or substituted, and are used.")
     return streams, count

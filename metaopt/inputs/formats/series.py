@@ -123,7 +123,7 @@ def _kept_rows(table: Table, publisher: str, kind: Kind, keys: FileKeys, notes: 
             wanted = [label for label in labels if not re.search(r"[2-9]", label)]
         elif i == choice.unit_column(table) and kind == "load" and (keys.unit is None or len(labels) > 1):
             wanted = [label for label in labels if (unit := power_unit(label)) and "VA" not in unit.name]
-            if len({label.casefold() for label in wanted}) != 1:
+            if len(set(map(power_unit, wanted))) != 1:
                 raise InputError(
                     f"{table.path}: column {table.names[i]!r} holds {', '.join(labels)}, not one unit of electricity. "
                     "Set `channel` to the unit or register whose rows to keep."

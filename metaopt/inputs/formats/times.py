@@ -52,7 +52,8 @@ def find_times(table: Table, keys: FileKeys, notes: list[str], lead: float | Non
     """``lead`` is the format's own convention, which ``keys.stamps`` overrides."""
     found = _stamp_columns(table, keys, notes)
     if found is None:
-        return bare_times(len(table), str(table.path), table.path.name, keys, notes)
+        where = f"{table.path}, lines {table.lines[0]} to {table.lines[-1]}"
+        return bare_times(len(table), where, table.path.name, keys, notes)
     stamps, columns, label, stated_lead = found
     if (undated := np.isnan(stamps.clock)).any():
         lines = table.lines[undated]
@@ -65,6 +66,8 @@ def find_times(table: Table, keys: FileKeys, notes: list[str], lead: float | Non
 
 def stamped_times(stamps: Stamps, name: str, keys: FileKeys, notes: list[str], lead: float | None) -> Times:
     rows = np.flatnonzero(~np.isnan(stamps.clock))
+    if len(rows) < 2:
+        raise InputError(f"{name}: has fewer than two dated rows. Export it again.")
     rows = rows[oldest_first(stamps.clock[rows])]
     clock = stamps.clock[rows].astype(np.int64)
     offsets = np.zeros(len(rows), np.int64) if stamps.offsets is None else stamps.offsets[rows].astype(np.int64)
@@ -236,7 +239,7 @@ def unfold_days(table: Table) -> Table:
     )
     return replace(
         table,
-        names=[*(table.names[i] for i in kept), "start", "value"],
+        names=[*(table.names[i] for i in kept), "start", "usage"],
         columns=[
             *(np.repeat(table.columns[i], count) for i in kept),
             np.tile(starts, len(table)),

@@ -78,6 +78,8 @@ def read_weather_table(table: Table, keys: FileKeys, notes: list[str]) -> Readin
             data["poa_global"] = np.sum([table.numbers(i, keys.decimal) for i in parts], axis=0)
         if (power := table.lookup("P")) is not None:
             data["value"] = table.numbers(power, keys.decimal) / 1000
+    if form == "NASA POWER" and {"ghi", "dhi"} <= set(data):  # its DNI and diffuse add up to less than its GHI
+        data.pop("dni", None)
     facts = _facts(table)
     means_of_hour_before = form == "Open-Meteo" and any(
         k in ("ghi", "dni", "dhi", "poa_global") and "instant" not in table.names[i] for k, i in columns.items()
@@ -178,9 +180,11 @@ def read_epw(document: Document, keys: FileKeys, notes: list[str]) -> Readings:
     times.zone = fixed_zone(site["TZ"] * HOUR)
     data["wind_speed_10"] = data.pop("wind_speed")
     facts = {"latitude": site["latitude"], "longitude": site["longitude"]}
-    if found := re.search(r"Irradiance Time Offset \(h\):\s*(-?[\d.]+\d)", text[:5000]):  # PVGIS writes these in UTC
-        facts["sun_at_s"] = HOUR + float(found[1]) * HOUR
-        times.zone = "UTC"
+    offset = re.search(r"Irradiance Time Offset \(h\):\s*(-?\d+\.?\d*)", text[:5000])
+    if offset or (site["data_type"], site["city"]) == ("ECMWF/ERA", "unknown"):
+        times.zone, times.site_zone = "UTC", times.zone
+        facts["sun_at_s"] = float(offset[1]) % 1 * HOUR if offset else 0.0
+        tell(notes, f"{document.path.name}: comes from PVGIS, whose hours are in UTC whatever zone the header names.")
     return _readings(document.path.name, "EPW", times, data, facts, notes)
 
 
