@@ -8,7 +8,7 @@ from pydantic import field_validator, model_validator
 
 from metaopt.core.parameters import Parameters, parameter
 from metaopt.energy.charging.distribution import Distribution
-from metaopt.energy.charging.sessions import Sessions
+from metaopt.energy.charging.sessions import Sessions, utc_seconds
 from metaopt.energy.tariff.periods import Clock, Holiday, OneOrMore, Window
 from metaopt.energy.timeaxis import TimeAxis
 from metaopt.errors import InputError
@@ -82,9 +82,8 @@ class SessionGenerator(Parameters):
         shares = np.random.default_rng([self.seed, 2]).uniform(1e-12, 1, (counts.sum(), 4)).T
         drawn = self.arrival_hour, self.stay_hours, self.distance_km, self.battery_kwh
         hour, stay_h, distance_km, battery_kwh = (d.quantiles(s) for d, s in zip(drawn, shares, strict=True))
-        clock = factors.index.repeat(counts) + pd.to_timedelta(np.round(hour % 24 * 3600), unit="s")
-        local = clock.tz_localize(axis.start.tz, ambiguous=np.ones(len(clock), bool), nonexistent="shift_forward")
-        arrival_h = np.asarray((local - axis.start) / pd.Timedelta(hours=1), float)
+        clock_s = factors.index.to_numpy().astype("datetime64[s]").astype(float).repeat(counts) + hour % 24 * 3600
+        arrival_h = (utc_seconds(clock_s, axis.start.tz) - axis.start.timestamp()) / 3600
         stay_h = np.maximum(stay_h, _SHORTEST_STAY_H)
         order = np.argsort(arrival_h, kind="stable")
         order = order[(arrival_h[order] >= 0) & (arrival_h[order] < axis.steps * axis.step_hours)]

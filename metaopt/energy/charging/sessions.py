@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from metaopt.energy.charging.limits import least_kwh, most_kwh
@@ -13,6 +14,13 @@ from metaopt.errors import InputError
 
 _ARRAYS = ("arrival_h", "departure_h", "energy_kwh", "power_kw", "charger", "battery_kwh", "final_soc")
 _ROUNDING_KWH = 1e-6
+
+
+def utc_seconds(clock_s: np.ndarray, zone: Any) -> np.ndarray:
+    """The instant of each clock reading, both since 1970. A repeated reading is the first; a skipped one moves on."""
+    clock = pd.DatetimeIndex(np.round(clock_s).astype(np.int64).astype("datetime64[s]"))
+    local = clock.tz_localize(zone, ambiguous=np.ones(len(clock), bool), nonexistent="shift_forward")
+    return local.tz_convert(None).to_numpy().astype("datetime64[s]").astype(float)
 
 
 @dataclass(frozen=True, eq=False)

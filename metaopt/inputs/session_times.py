@@ -1,0 +1,160 @@
+"""When each session of a charging log starts, and how long it lasts."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from metaopt.energy.charging.sessions import utc_seconds
+from metaopt.errors import InputError
+from metaopt.inputs.cells import is_missing
+from metaopt.inputs.formats.times import zone_in
+from metaopt.inputs.session_columns import LogKeys, column_for, first_cell, missing_column, named, words
+from metaopt.inputs.stamps import DAY, HOUR, Stamps, from_numbers, read_stamps
+from metaopt.inputs.table import Table
+from metaopt.inputs.text import tell
+from metaopt.inputs.zones import checked_zone, offsets_at
+
+_SECONDS = {r"h|hrs?|hours?|std|stunden": HOUR, r"mins?|minutes?|minuten": 60, r"s|secs?|seconds?": 1, r"days?": DAY}
+
+
+def read_times(
+    table: Table, keys: LogKeys, study_zone: str, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray, str | None, dict[str, list[int]]]:
+    """Each arrival on the site's clock and each stay, in seconds or NaN; the zone, where stated; the columns used."""
+    used = {"arrival": _columns(table, keys, "arrival")}
+    if not used["arrival"] or _is_clock(table, used["arrival"][0]):
+        raise missing_column(table, "arrival")
+    used["departure"] = _columns(table, keys, "departure") if keys.duration is None else []
+    stamps = _stamps(table, [*used["arrival"], *used["departure"]], keys, notes)
+    come = _joined([stamps[i] for i in used["arrival"]])
+    fixed, site = _zones(table, keys, used["arrival"], come)
+    if fixed and site is None:
+        tell(notes, f"{table.path.name}: its {fixed} stamps are shown on the clock of {study_zone}. See `timezone`.")
+    zone = site or study_zone
+    start = _utc(come, fixed or zone)
+    if used["departure"]:
+        go = _joined([stamps[i] for i in used["departure"]])
+        if _is_clock(table, used["departure"][0]):
+            go = replace(go, clock=come.clock + (go.clock - come.clock) % DAY)
+            tell(notes, f"{table.path.name}: departures have no date, so each is within a day of its arrival.")
+        stay = _utc(go, fixed or zone) - start
+        stay = np.where((stay <= 0) & (go.offsets is None), go.clock - come.clock, stay)  # in a skipped hour
+    else:
+        used["duration"] = [_duration_column(table, keys)]
+        stay = _duration(table, used["duration"][0], keys)
+    is_local = fixed is None and (come.offsets is None or site is None)
+    return come.clock if is_local else start + offsets_at(np.nan_to_num(start), zone), stay, site, used
+
+
+def _is_clock(table: Table, column: int) -> bool:
+    return bool(re.match(r"\d\d?:\d\d", first_cell(table, column)))
+
+
+def _columns(table: Table, keys: LogKeys, role: str) -> list[int]:
+    """A column of stamps; or one of dates, then one of clock times; or one of clock times alone."""
+    dated = [i for i, kind in enumerate(table.kinds) if kind == "date"]
+    numbered = [
+        i
+        for i, kind in enumerate(table.kinds)
+        if kind == "number"
+        and re.match(r"\d{5}", first_cell(table, i))
+        and not re.search(r"meter|wh\b|\bid\b", words(table.names[i]))
+    ]
+    clocks = [i for i in dated if _is_clock(table, i)]
+    dates = [i for i in dated if i not in clocks]
+    given = getattr(keys, role)
+    found = [table.find(given)] if given is not None else named(table, role, dates) or named(table, role, numbered)
+    found = found or named(table, role, clocks)
+    if not found:
+        lone = role == "arrival" and len(dates) == 1 and not named(table, "departure", dates)
+        found = dates if lone else []
+    if not found:
+        return []
+    column = min(found, key=lambda i: zone_in(table.names[i]) is None)
+    if column in clocks:
+        own = named(table, role, dates) or (dates if role == "arrival" and len(dates) == 1 else [])
+        return [*own[:1], column]
+    if column in dates and not any(re.search(r"[1-9]\d?:|:0?[1-9]", cell) for cell in table.columns[column]):
+        plain = [i for i in clocks if role == "arrival" and words(table.names[i]) == "time"]
+        if not (times := named(table, role, clocks) or plain):
+            raise InputError(
+                f"{table.path}: column {table.names[column]!r} has dates without times of day. Give the {role} as "
+                f"2024-01-31 13:00, or set `{role}` to the column of times."
+            )
+        return [column, times[0]]
+    return [column]
+
+
+def _stamps(table: Table, columns: list[int], keys: LogKeys, notes: list[str]) -> dict[int, Stamps]:
+    """Columns with dates are read as one, so that all have the same order of day and month."""
+    found, rows = {}, len(table)
+    dated = [i for i in dict.fromkeys(columns) if table.kinds[i] != "number" and not _is_clock(table, i)]
+    for group in [dated, *([i] for i in columns if _is_clock(table, i))]:
+        if group:
+            mine: list[str] = []
+            cells = np.concatenate([table.columns[i] for i in group])
+            read = read_stamps(cells, lambda n: table.place(n % rows, group[n // rows]), keys.date_order, mine)  # noqa: B023
+            for note in mine:
+                tell(notes, note.replace(table.place(0, group[0]), table.path.name))
+            for number, i in enumerate(group):
+                part = slice(number * rows, (number + 1) * rows)
+                found[i] = Stamps(read.clock[part], None if read.offsets is None else read.offsets[part])
+    for i in (i for i in columns if i not in found):
+        if (numbers := from_numbers(table.numbers(i, keys.decimal))) is None:
+            raise InputError(f"{table.place(0, i)}: holds no dates and times. Write them as 2024-01-31 13:00.")
+        found[i] = numbers[0]
+        tell(notes, f"{table.path.name}: column {table.names[i]!r} is read as stamps ({numbers[1]}).")
+    return found
+
+
+def _joined(parts: list[Stamps]) -> Stamps:
+    return replace(parts[-1], clock=np.sum([part.clock for part in parts], axis=0))
+
+
+def _zones(table: Table, keys: LogKeys, columns: list[int], come: Stamps) -> tuple[str | None, str | None]:
+    """The fixed clock of the stamps, if they are not on the site's own, and the site's zone, if it is stated."""
+    fixed = zone_in(" ".join(f"{words(table.names[i])} {table.names[i]}" for i in columns))
+    if come.offsets is not None:
+        fixed = None if np.nan_to_num(come.offsets).any() else "UTC"
+    if fixed is None and come.offsets is None and (keys.timezone or "").startswith("UTC"):
+        return keys.timezone, None
+    site = keys.timezone
+    if site is None and (column := column_for(table, keys, "zone", ("text",))) is not None:
+        zones = {cell for cell in table.columns[column] if "/" in cell and not is_missing(cell)}
+        if len(zones) > 1:
+            raise InputError(f"{table.path}: mixes {' and '.join(sorted(zones))}. Keep one site, or set `timezone`.")
+        site = checked_zone(zones.pop()) if zones else None
+    return fixed, site
+
+
+def _utc(stamps: Stamps, zone: str) -> np.ndarray:
+    if stamps.offsets is not None:
+        return stamps.clock - stamps.offsets
+    return np.where(np.isnan(stamps.clock), np.nan, utc_seconds(np.nan_to_num(stamps.clock), zone))
+
+
+def _duration_column(table: Table, keys: LogKeys) -> int:
+    if (column := column_for(table, keys, "duration", ("number", "date", "text"))) is None:
+        raise missing_column(table, "departure")
+    return column
+
+
+def _duration(table: Table, column: int, keys: LogKeys) -> np.ndarray:
+    name = words(f"{table.names[column]} {table.units[column]}")
+    if table.kinds[column] == "number":
+        for pattern, seconds in _SECONDS.items():
+            if re.search(rf"\b({pattern})\b", name):
+                return table.numbers(column, keys.decimal) * seconds
+        raise InputError(
+            f"{table.path}: column {table.names[column]!r} has no unit. End its name with (h), (min) or (s)."
+        )
+    stays = np.full(len(table), np.nan)
+    for row, cell in enumerate(table.columns[column]):
+        if found := re.fullmatch(r"(?:(\d+) ?d[a-z]*,? )?(\d+):([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)?", cell):
+            stays[row] = np.dot([int(part or 0) for part in found.groups()], (DAY, HOUR, 60, 1))
+        elif not is_missing(cell):
+            raise InputError(
+                f"{table.place(row, column)}: {cell!r:.60} is not a duration. Write it as 7:30 or 7:30:00."
+            )
+    return stays
