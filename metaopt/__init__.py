@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "api": ["run", "load", "solve", "evaluate"],
+    "api": ["run", "load", "solve", "evaluate", "assess_risk"],
     "core.algorithm": ["Algorithm"],
     "core.evaluator": ["Evaluator"],
     "core.goal": ["Goal"],
@@ -25,7 +25,7 @@ _HOMES = {
 __all__ = [name for names in _HOMES.values() for name in names]
 
 if TYPE_CHECKING:
-    from metaopt.api import evaluate, load, run, solve
+    from metaopt.api import assess_risk, evaluate, load, run, solve
     from metaopt.core.algorithm import Algorithm
     from metaopt.core.evaluator import Evaluator
     from metaopt.core.goal import Goal

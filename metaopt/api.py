@@ -14,6 +14,7 @@ from metaopt.experiments.answers import evaluate_cases, solve_cases
 from metaopt.experiments.results import Results, load_results
 from metaopt.experiments.runner import run_study
 from metaopt.experiments.study import StudySource, load_study
+from metaopt.risk.analysis import RiskResults, analyse
 
 
 def run(
@@ -52,11 +53,28 @@ def evaluate(study: StudySource, at: Mapping[str, Any], *, overrides: Mapping[st
     return _frame(evaluate_cases(load_study(study, overrides), at))
 
 
+def assess_risk(
+    study: StudySource,
+    out: str | Path | None = None,
+    *,
+    at: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> RiskResults:
+    """The analysis of the study's ``[risk]`` table, for the design ``at`` if given. ``out`` gets its files."""
+    results = analyse(load_study(study, overrides), at)
+    if out is not None:
+        from metaopt.risk.page import write_risk_page
+
+        write_risk_page(results, Path(out))
+    return results
+
+
 def _frame(answers: list[dict[str, Any]]) -> pd.DataFrame:
     rows = []
     for answer in answers:
         row = {key: value for key, value in answer.items() if not isinstance(value, dict) or key == "front"}
         row |= {f"x_{name}": value for name, value in answer["x"].items()}
+        row |= {f"shadow_price_{name}": price for name, price in answer.get("shadow_prices", {}).items()}
         outputs = answer["objectives"] | answer["metrics"] | answer["constraints"]
         rows.append(row | {f"output_{name}" if name in row else name: value for name, value in outputs.items()})
     return pd.DataFrame(rows).set_index("case")

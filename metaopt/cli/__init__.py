@@ -10,12 +10,14 @@ from metaopt import __version__
 from metaopt.cli import catalogue, studies
 from metaopt.cli.bill import bill
 from metaopt.cli.inspect_file import inspect_file
+from metaopt.cli.risk import risk
 from metaopt.errors import BoundError, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(studies.run)
 app.command()(studies.solve)
 app.command()(studies.evaluate)
+app.command()(risk)
 app.command()(studies.report)
 app.command("inspect")(inspect_file)
 app.command()(bill)

@@ -7,6 +7,7 @@ from typing import Any
 
 from metaopt.core.task import Task
 from metaopt.core.variables import Choice, Design
+from metaopt.exact.multipliers import price_limits
 from metaopt.exact.reference import solve_task
 from metaopt.experiments.case import Case, located
 from metaopt.experiments.study import Study
@@ -19,10 +20,12 @@ def solve_cases(study: Study) -> list[dict[str, Any]]:
     for case, task in _tasks(study):
         with located(case.where):
             solution = solve_task(task, study.experiment.time_limit_s)
+            pricing = price_limits(task, solution.best.x, solution.shadow_prices)
         answer: dict[str, Any] = {"case": case.name, "status": solution.status}
         answer |= {"objective": solution.best.objective, "bound": solution.bound}
         answer |= asdict(solution.best) | {"metrics": solution.best.objectives | solution.best.metrics}
-        answer |= {"shadow_prices": solution.shadow_prices, "method": solution.method, "seconds": solution.seconds}
+        answer |= {"shadow_prices": pricing.prices, "shadow_price_note": pricing.note}
+        answer |= {"method": solution.method, "seconds": solution.seconds}
         answers.append(answer | ({"front": solution.front} if task.kind == "front" else {}))
     return answers
 
@@ -33,13 +36,13 @@ def evaluate_cases(study: Study, design: Design) -> list[dict[str, Any]]:
     for case, task in _tasks(study):
         with located(case.where):
             outcome = task.outcome(design)
-        outside = list(_outside_bounds(task, outcome.x))
+        outside = list(outside_bounds(task, outcome.x))
         verdict = {"feasible": outcome.feasible and not outside, "broken": [*outcome.broken, *outside]}
         answers.append({"case": case.name, **asdict(outcome), **verdict})
     return answers
 
 
-def _outside_bounds(task: Task, design: Design) -> Iterator[str]:
+def outside_bounds(task: Task, design: Design) -> Iterator[str]:
     for name, variable in task.space.variables.items():
         if not isinstance(variable, Choice):
             slack = 1e-9 * (variable.upper - variable.lower)

@@ -16,10 +16,12 @@ from metaopt.experiments.experiment import Experiment
 from metaopt.experiments.keys import anchored, flatten, with_value
 from metaopt.experiments.sweep import Sweep, Variation
 from metaopt.inputs.text import read_toml
+from metaopt.risk.settings import Risk
 
 StudySource = str | Path | Mapping[str, Any]
 """A study file, the name of a bundled study, or the same tables as a dict."""
 
+_RISK_KEYS = Risk.model_fields.keys() - {"seed", "objective"}  # those two more likely mean another table
 _log = logging.getLogger(__name__)
 
 
@@ -51,6 +53,7 @@ class Study:
     where: str
     experiment: Experiment
     sweep: Sweep
+    risk: Risk
     cases: list[Case]
     notes: list[str]
 
@@ -77,6 +80,7 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None, 
         tables = _Tables.build(data)
         experiment = Experiment.build(tables.experiment, where="[experiment]")
         sweep = Sweep.build(tables.sweep, where="[sweep]", folder=folder)
+        risk = Risk.build(tables.risk, where="[risk]")
         variations = sweep.variations(lambda: _parameter_names(tables.problem, sweep, folder), notes)
         if case is not None:
             if case not in (names := [variation.name or "base" for variation in variations]):
@@ -85,7 +89,7 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None, 
         cases = [_case(data, variation, overrides, folder, where) for variation in variations]
     for note in notes:
         _log.warning(note)
-    return Study(name, tables.title or name, data, folder, where, experiment, sweep, cases, notes)
+    return Study(name, tables.title or name, data, folder, where, experiment, sweep, risk, cases, notes)
 
 
 def study_file(source: str | Path) -> Path:
@@ -105,7 +109,7 @@ def study_file(source: str | Path) -> Path:
 def _overridden(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     table, dot, rest = key.partition(".")
     if table not in _Tables.model_fields:
-        home = "experiment" if table in Experiment.model_fields else "problem"
+        home = "experiment" if table in Experiment.model_fields else "risk" if table in _RISK_KEYS else "problem"
         raise InputError(f"cannot set {key}: name its table too, as in {home}.{key}.")
     sweep = data.get("sweep", {})
     grid = flatten({name: axis for name, axis in sweep.items() if name not in Sweep.model_fields})
@@ -151,4 +155,5 @@ def _case(data: dict[str, Any], variation: Variation, overrides: Mapping[str, An
     parameters = dict(data.get("problem", {}))
     source = _problem_source(parameters.pop("name", None))
     where = f"{where}, case {variation.name!r}" if variation.name else where
-    return Case(variation.name or "base", settings, source, parameters, data.get("goal", {}), folder, where)
+    goal, risk = data.get("goal", {}), data.get("risk", {})
+    return Case(variation.name or "base", settings, source, parameters, goal, folder, where, risk)

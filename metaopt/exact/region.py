@@ -1,0 +1,59 @@
+"""The feasible region and the objective over two variables, through one design."""
+
+import numpy as np
+
+from metaopt.core.sections import Surface
+from metaopt.core.task import TOLERANCE, Task
+from metaopt.core.variables import Choice, Design, Integer, Real, Variable
+from metaopt.exact.multipliers import scaled_outputs
+
+_DRAWN = 90  # cells a side
+
+
+def feasible_region(task: Task, design: Design, side: int) -> Surface | None:
+    """From ``side`` x ``side`` evaluations. None unless two sizes are free; those off their lower bound come first."""
+    sizes = [variable for variable in task.space.free if not isinstance(variable, Choice)]
+    chosen = sorted(sizes, key=lambda variable: design[variable.name] <= variable.lower)[:2]
+    if len(chosen) < 2:
+        return None
+    across, up = sorted(chosen, key=sizes.index)
+    x, y = (_nodes(variable, design[variable.name], side) for variable in (across, up))
+    designs = {name: np.array([value]).repeat(len(x) * len(y)) for name, value in design.items()}
+    batch = task.assess(designs | {across.name: np.tile(x, len(y)), up.name: y.repeat(len(x))})
+    outputs = scaled_outputs(task, batch).reshape(len(y), len(x), -1)
+    outputs[~np.isfinite(outputs)] = np.nan
+    fine_x, fine_y = np.linspace(x[0], x[-1], _DRAWN), np.linspace(y[0], y[-1], _DRAWN)
+    # Each constraint is interpolated, not the verdict, so the edge of a linear one is exact on a coarse grid.
+    for axis, nodes, fine in ((0, y, fine_y), (1, x, fine_x)):
+        outputs = np.apply_along_axis(_interpolated, axis, outputs, nodes, fine)
+    objective = task.objectives[0] if task.kind == "front" else task.objective
+    held = " The other variables keep the design's values." * (len(task.space.free) > 2)
+    return Surface(
+        name="feasible_region",
+        caption=f"{objective.name} and the feasible region, interpolated from {len(x)} by {len(y)} evaluations.{held}",
+        x=fine_x,
+        y=fine_y,
+        z=objective.sign * outputs[..., 0],
+        x_label=_label(across),
+        y_label=_label(up),
+        z_label=f"{objective.name} ({objective.unit})" if objective.unit else objective.name,
+        style="contour",
+        excluded=~(outputs[..., 1:] <= TOLERANCE).all(axis=-1),
+        points={"This design": (design[across.name], design[up.name])},
+    )
+
+
+def _nodes(variable: Real, value: float, count: int) -> np.ndarray:
+    """Evenly spread, with the design's own value among them."""
+    nodes = np.linspace(min(variable.lower, value), max(variable.upper, value), count)
+    if nodes[0] < value < nodes[-1]:
+        nodes[1 + np.argmin(np.abs(nodes[1:-1] - value))] = value
+    return np.unique(np.rint(nodes).astype(np.int64) if isinstance(variable, Integer) else nodes)
+
+
+def _interpolated(values: np.ndarray, nodes: np.ndarray, places: np.ndarray) -> np.ndarray:
+    return np.interp(places, nodes, values)
+
+
+def _label(variable: Variable) -> str:
+    return f"{variable.name} ({variable.unit})" if variable.unit else variable.name
