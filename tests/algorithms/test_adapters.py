@@ -59,7 +59,7 @@ def test_de_does_rand_1_bin_with_a_weight_drawn_for_each_trial(name):
     assert len(weights) >= (100 if name == "native:de" else 93)  # now and then pymoo draws one member twice
     assert 0.5 <= min(weights) < 0.55
     assert 0.85 < max(weights) <= 0.9
-    assert np.mean(crossed) == pytest.approx(0.9 + 0.1 / 12, abs=0.03)
+    assert np.mean(crossed) == pytest.approx(0.9, abs=0.03)
 
 
 @pytest.mark.parametrize("name", ["gwo", "native:gwo"])

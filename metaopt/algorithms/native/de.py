@@ -43,8 +43,11 @@ class NativeDe(DeSettings):
 
 
 def _binomial(rng: np.random.Generator, shape: tuple[int, int, int], rate: float) -> np.ndarray:
-    """Each variable with the chance ``rate``, and one for sure."""
-    return (rng.random(shape) < rate) | (np.arange(shape[2]) == rng.integers(shape[2], size=(*shape[:2], 1)))
+    """Each variable with the chance ``rate``, and one at random if that gives none, as in pymoo."""
+    crossed = rng.random(shape) < rate
+    generation, member = np.nonzero(~crossed.any(axis=2))
+    crossed[generation, member, rng.integers(shape[2], size=len(member))] = True
+    return crossed
 
 
 def _exponential(rng: np.random.Generator, shape: tuple[int, int, int], rate: float) -> np.ndarray:

@@ -1,9 +1,12 @@
 """Deb, Pratap, Agarwal and Meyarivan (2002), A fast and elitist multiobjective genetic algorithm: NSGA-II,
 doi:10.1109/4235.996017."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
-from metaopt.algorithms.native.compiled import INDICES, compiled
+from metaopt.algorithms.native.compiled import INDICES, TABLE, compiled
 from metaopt.algorithms.native.draws import in_blocks
 from metaopt.algorithms.settings import Nsga2Settings
 from metaopt.core.evaluator import Evaluator
@@ -13,65 +16,69 @@ class NativeNsga2(Nsga2Settings):
     """NSGA-II (Deb, Pratap, Agarwal and Meyarivan 2002) over whole arrays."""
 
     def prepare(self) -> None:
+        _compiled_breed()
         crowded_order(np.eye(2))  # imports moocore and compiles
 
     def search(self, evaluator: Evaluator, rng: np.random.Generator) -> None:
-        size = self.pop_size
-        lower, upper = np.tile(evaluator.lower, (size, 1)), np.tile(evaluator.upper, (size, 1))
+        size, dimension, breed = self.pop_size, evaluator.dimension, _compiled_breed()
+        box, crossover, mutation = np.array([evaluator.lower, evaluator.upper]), self.crossover, self.mutation
+        rate = min(0.5, 1 / dimension) if mutation.prob_var is None else mutation.prob_var
+        rules = np.array([[crossover.prob, crossover.prob_var, crossover.eta], [mutation.prob, rate, mutation.eta]])
 
         def draw(generations: int) -> list[np.ndarray]:
-            parents, blend = self._matings(rng, generations, evaluator.dimension)
-            unchanged = ~_any_variable(blend) | (parents[:, 0] == parents[:, 1])
-            return [parents, blend, self._mutations(rng, unchanged, evaluator.dimension) * (upper - lower)]
+            # The population is sorted best first, so the lower index wins a binary tournament.
+            entrants = rng.permuted(np.tile(np.arange(size), (generations, 4, 1)), axis=2).reshape(-1, size, 2, 2)
+            return [np.minimum(entrants[..., 0], entrants[..., 1]), rng.random((generations, size, 4, 1 + dimension))]
 
-        pool = rng.uniform(lower, upper)
+        pool = rng.uniform(box[0], box[1], (size, dimension))
         pool_values = evaluator.evaluate_objectives(pool)
-        for parents, blend, shift in in_blocks(draw, evaluator, size):
+        for couples, draws in in_blocks(draw, evaluator, size):
             survivors = crowded_order(pool_values)[:size]
             population = pool.take(survivors, axis=0)
-            couples = population.take(parents, axis=0)
-            children = couples[0] + blend * (couples[1] - couples[0]) + shift
-            children = np.minimum(np.maximum(children, lower), upper)
+            children = breed(population, couples, draws, box, rules)
             pool = np.concatenate([population, children])
             pool_values = np.concatenate([pool_values.take(survivors, axis=0), evaluator.evaluate_objectives(children)])
 
-    def _matings(self, rng: np.random.Generator, generations: int, dimension: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each child's two parents, and how far each variable goes from the first to the second.
 
-        The population is sorted best first, so the lower index wins a binary tournament. The shares are those of
-        simulated binary crossover (Deb and Agrawal 1995).
-        """
-        size, pairs = self.pop_size, (self.pop_size + 1) // 2
-        entrants = rng.permuted(np.tile(np.arange(size), (generations, 2 + size % 2, 1)), axis=2).reshape(
-            generations, -1
-        )
-        winners = np.minimum(entrants[:, : 4 * pairs : 2], entrants[:, 1 : 4 * pairs : 2]).reshape(-1, 2, pairs)
-        crossed = rng.random((generations, pairs, dimension)) < self.crossover.prob_var
-        crossed &= rng.random((generations, pairs, 1)) < self.crossover.prob
-        chance, side = rng.random((2, np.count_nonzero(crossed)))
-        spread = np.where(chance <= 0.5, 2 * chance, 0.5 / (1 - chance)) ** (1 / (self.crossover.eta + 1))
-        blend = np.zeros(crossed.shape)
-        blend[crossed] = (1 - np.copysign(spread, side - 0.5)) / 2
-        parents = np.concatenate([winners, winners[:, ::-1]], axis=2)[:, :, :size]
-        return parents, np.concatenate([blend, blend], axis=1)[:, :size]
+def _breed(
+    population: np.ndarray, couples: np.ndarray, draws: np.ndarray, box: np.ndarray, rules: np.ndarray
+) -> np.ndarray:
+    """Children by simulated binary crossover and polynomial mutation, in their forms that keep within the box.
 
-    def _mutations(self, rng: np.random.Generator, unchanged: np.ndarray, dimension: int) -> np.ndarray:
-        """Polynomial mutation, in shares of each range. A child that would copy its parent mutates one variable."""
-        rate = min(0.5, 1 / dimension) if self.mutation.prob_var is None else self.mutation.prob_var
-        mutated = rng.random((*unchanged.shape, dimension)) < rate
-        mutated &= rng.random((*unchanged.shape, 1)) < self.mutation.prob
-        if rate and self.mutation.prob:
-            generation, child = np.nonzero(unchanged & ~_any_variable(mutated))
-            mutated[generation, child, rng.integers(dimension, size=len(child))] = True
-        chance = rng.uniform(-1, 1, np.count_nonzero(mutated))
-        shift = np.zeros(mutated.shape)
-        shift[mutated] = np.copysign(1 - np.abs(chance) ** (1 / (self.mutation.eta + 1)), chance)
-        return shift
+    There are twice as many couples as needed, so that a child that copies its parent can be passed over.
+    ``rules`` has the chance for a child, the chance for a variable and the index eta, for each of the two operators.
+    A draw below a chance, divided by it, is uniform again.
+    """
+    size, dimension = population.shape
+    children, born = np.empty((size, dimension)), 0
+    for number in range(2 * size):
+        pair, side = number // 2, number % 2
+        own, mate, u = population[couples[pair, side]], population[couples[pair, 1 - side]], draws[pair]
+        changed = False
+        for axis in range(dimension):
+            x, low, high = own[axis], box[0, axis], box[1, axis]
+            half = abs(mate[axis] - x) / 2
+            if u[0, -1] < rules[0, 0] and u[0, axis] < rules[0, 1] and half > 1e-14 * (high - low):
+                middle, power = (x + mate[axis]) / 2, rules[0, 2] + 1
+                bound = low if (u[1, axis] < 0.5) == side else high
+                chance = u[0, axis] / rules[0, 1] * (2 - (abs(bound - middle) / half) ** -power)
+                spread = (chance if chance <= 1 else 1 / (2 - chance)) ** (1 / power)
+                x = min(max(middle + math.copysign(spread * half, bound - middle), low), high)
+            if u[2 + side, -1] < rules[1, 0] and u[2 + side, axis] < rules[1, 1]:
+                signed, power = 2 * u[2 + side, axis] / rules[1, 1] - 1, rules[1, 2] + 1
+                room = (x - low if signed < 0 else high - x) / (high - low)
+                step = 1 - (1 - abs(signed) * (1 - (1 - room) ** power)) ** (1 / power)
+                x = min(max(x + math.copysign(step * (high - low), signed), low), high)
+            children[born, axis], changed = x, changed or x != own[axis]
+        if changed or 2 * size - number <= size - born:
+            born += 1
+        if born == size:
+            break
+    return children
 
 
-def _any_variable(changes: np.ndarray) -> np.ndarray:
-    """``changes.any(axis=-1)``, which is slow along so short an axis."""
-    return np.einsum("...i,...i", changes, changes) != 0
+def _compiled_breed() -> Callable[..., np.ndarray]:
+    return compiled(_breed, TABLE, "i8[:, :]", "f8[:, :, ::1]", TABLE, TABLE)
 
 
 def crowded_order(values: np.ndarray) -> np.ndarray:
