@@ -28,12 +28,18 @@ def feasible_region(task: Task, design: Design, side: int) -> Surface | None:
         outputs = np.apply_along_axis(_interpolated, axis, outputs, nodes, fine)
     objective = task.objectives[0] if task.kind == "front" else task.objective
     held = " The other variables keep the design's values." * (len(task.space.free) > 2)
+    cost, known = outputs[..., 0], outputs[..., 0][np.isfinite(outputs[..., 0])]
+    if not known.size:
+        return None
+    low, high = np.quantile(known, [0.25, 0.75])
+    if high > low and known.max() > (fence := high + 3 * (high - low)):  # or a far corner would take every contour
+        cost, held = np.minimum(cost, fence), f"{held} The very worst values share one colour."
     return Surface(
         name="feasible_region",
         caption=f"{objective.name} and the feasible region, interpolated from {len(x)} by {len(y)} evaluations.{held}",
         x=fine_x,
         y=fine_y,
-        z=objective.sign * outputs[..., 0],
+        z=objective.sign * cost,
         x_label=_label(across),
         y_label=_label(up),
         z_label=f"{objective.name} ({objective.unit})" if objective.unit else objective.name,

@@ -8,7 +8,7 @@ from metaopt.risk.settings import Risk
 
 
 def check_names(risk: Risk, problem: Problem) -> None:
-    for table, key in dict.fromkeys(risk.keys()):
+    for table, key in dict.fromkeys(risk.named_keys()):
         with located(f"[risk] {table}"):
             locate(problem, key)
     if risk.objective is not None and risk.objective not in (names := [o.name for o in problem.objectives()]):

@@ -9,6 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+FEWEST_IN_TAIL = 10
+"""With fewer outcomes in the tail, VaR and CVaR come with a warning."""
+
 _OUTSIDE = 0.025
 _Z = 1.959963984540054
 

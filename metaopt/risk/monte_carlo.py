@@ -14,13 +14,12 @@ from metaopt.core.variables import Design, stack
 from metaopt.errors import InputError
 from metaopt.risk import measures
 from metaopt.risk.batches import groups, values_of
-from metaopt.risk.measures import Estimate
+from metaopt.risk.measures import FEWEST_IN_TAIL, Estimate
 from metaopt.risk.model import Model
 from metaopt.risk.sampling import Scenarios
 from metaopt.risk.settings import Risk
 
 ANY = "(any)"
-FEWEST_IN_TAIL = 10
 
 _SECONDS_BETWEEN_LINES = 15
 _log = logging.getLogger(__name__)

@@ -86,7 +86,7 @@ def _distribution(found: CaseRisk, risk: Risk) -> Chart:
     values = found.values[np.isfinite(found.values)]
     measures = {row["measure"]: row["value"] for row in found.rows["monte_carlo"]}
     low, high = np.quantile(values, [0.0002, 0.9998], method="nearest")
-    width = (high - low) / min(60, max(10, np.sqrt(len(values)))) or abs(high) / 100 or 1.0
+    width = (high - low) / min(60, max(10, 1.2 * np.sqrt(len(values)))) or abs(high) / 100 or 1.0
     # The VaR is an edge of the bins, so that no bar is part tail.
     edges = measures["var"] + width * np.arange(
         (low - measures["var"]) // width - 1, (high - measures["var"]) // width + 3
@@ -126,7 +126,7 @@ def comparison_part(found: CaseRisk, risk: Risk) -> Iterator[Part]:
 def tornado_part(found: CaseRisk, risk: Risk) -> Iterator[Part]:
     if not (rows := found.rows["tornado"]):
         return
-    frame, top = pd.DataFrame(rows), rows[:_MOST_BARS]
+    frame, top = pd.DataFrame(rows), [row for row in rows if row["swing"] != 0][:_MOST_BARS] or rows[:1]
     at_low, at_high = (np.array([row[f"objective_at_{side}"] for row in top]) for side in ("low", "high"))
     chart = Chart(
         name="tornado",

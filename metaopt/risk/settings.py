@@ -81,7 +81,7 @@ class Risk(Parameters):
     optimise: Literal["nominal", "mean", "cvar", "front"] = parameter(
         "nominal", doc="What `run` and `solve` optimise: the study's own values, the mean, the CVaR, or their trade-off"
     )
-    sizing_samples: int = parameter(100, "scenarios", "The common scenarios of `optimise`", ge=2, le=100_000)
+    sizing_samples: int = parameter(200, "scenarios", "The common scenarios of `optimise`", ge=2, le=100_000)
     reliability: float = parameter(
         1.0, "fraction", "With `optimise`, the share of scenarios in which each constraint must hold", gt=0, le=1
     )
@@ -147,7 +147,7 @@ class Risk(Parameters):
             matrix[first, second] = matrix[second, first] = 2 * np.sin(np.pi * correlation.rank / 6)
         return matrix
 
-    def keys(self) -> Iterator[tuple[str, str]]:
+    def named_keys(self) -> Iterator[tuple[str, str]]:
         """Each parameter that is named, with the table that names it."""
         for table in ("uncertain", "tornado", "break_even"):
             yield from ((table, key) for key in getattr(self, table) or ())

@@ -24,14 +24,13 @@ from metaopt.exact.reference import solve_task
 from metaopt.experiments.case import located
 from metaopt.experiments.identity import Hasher, digest, plain
 from metaopt.risk.batches import Group, groups, values_of
-from metaopt.risk.measures import conditional_value_at_risk, value_at_risk
+from metaopt.risk.measures import FEWEST_IN_TAIL, conditional_value_at_risk, value_at_risk
 from metaopt.risk.model import Model
 from metaopt.risk.sampling import Scenarios, draw_scenarios
 from metaopt.risk.settings import Risk, changes_of
 
 _REFERENCE_EVALUATIONS = 40_000  # of the inner problem, in the global search
 _LEAST_BUDGET = 400
-_FEWEST_IN_TAIL = 5
 
 
 class UnderUncertainty(Problem):
@@ -145,7 +144,7 @@ class UnderUncertainty(Problem):
             f"{100 * risk.tail:g} %" + (f", and each constraint must hold in {held}." if self.constraints() else "."),
             *self.common_scenarios.notes,
         ]
-        if risk.drawn and risk.optimise != "mean" and risk.tail * count < _FEWEST_IN_TAIL:
+        if risk.drawn and risk.optimise != "mean" and risk.tail * count < FEWEST_IN_TAIL:
             notes.append(f"The tail holds only {risk.tail * count:g} of them. Raise risk.sizing_samples or risk.tail.")
         return [*notes, *scenario_notes(self._model, self._risk)]
 

@@ -71,7 +71,7 @@ def stress_rows(subject: Subject, risk: Risk) -> Iterator[dict[str, Any]]:
 
 def tornado_rows(subject: Subject, risk: Risk, notes: list[str]) -> list[dict[str, Any]]:
     """The widest swing first. A table that asks for nothing at all gets every real parameter that matters."""
-    if risk.tornado is None and not any(risk.keys()):
+    if risk.tornado is None and not any(risk.named_keys()):
         rows = _every_parameter(subject, risk, notes)
     else:
         rows = []

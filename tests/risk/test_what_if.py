@@ -52,7 +52,7 @@ def test_the_monte_carlo_equals_equations_88_to_94_written_out(shuttle):
 
 
 def test_break_even_tariff_of_the_published_kalimantan_design():
-    results = assess_risk("kalimantan", overrides={"risk.samples": 20})
+    results = assess_risk("kalimantan")
     assert results.break_even["value"].tolist() == pytest.approx([1940.86] * 11, abs=0.005)
     assert set(results.designs["x_n_pv"]) == {138}
 
