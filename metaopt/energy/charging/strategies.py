@@ -47,12 +47,14 @@ class SmartCharging:
         drawn_kwh = self._drawn_kwh(pv_kw, pv_kw)
         if self.stays.tapers.any():
             return _within_limits(self.stays, drawn_kwh)
-        return drawn_kwh / self.stays.axis.step_hours
+        return np.divide(drawn_kwh, self.stays.axis.step_hours, out=drawn_kwh)
 
     def floor_kw(self, low_pv_kw: float, high_pv_kw: float) -> np.ndarray:
         """The kW below which no slot falls for any PV size in this range. It meets the schedule as the range closes."""
         drawn_kwh = self._drawn_kwh(low_pv_kw, high_pv_kw)
-        return np.where(self.stays.tapers[self.stays.session], 0.0, drawn_kwh / self.stays.axis.step_hours)
+        if self.stays.tapers.any():
+            drawn_kwh[self.stays.tapers[self.stays.session]] = 0.0
+        return np.divide(drawn_kwh, self.stays.axis.step_hours, out=drawn_kwh)
 
     def _drawn_kwh(self, low_pv_kw: float, high_pv_kw: float) -> np.ndarray:
         ends = np.maximum(np.outer([low_pv_kw, high_pv_kw], self._pv_per_kw) - self._load_kw, 0.0)
