@@ -37,6 +37,7 @@ def test_the_rate_of_return_zeroes_the_present_value():
     rates = finance.internal_rate_of_return(flows)
     single = np.isfinite(rates)
     assert single.sum() > 150
+    assert [float(finance.internal_rate_of_return(row)) for row in flows] == pytest.approx(rates, nan_ok=True)
     assert finance.net_present_value(flows[single], rates[single]) == pytest.approx(0, abs=1e-7)
 
 

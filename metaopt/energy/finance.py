@@ -53,6 +53,7 @@ def internal_rate_of_return(cash_flows: ArrayLike) -> np.ndarray:
     result = np.full(len(rows), np.nan)
     # An outlay followed only by gains has exactly one rate, which bisection finds for all such rows at once.
     plain = (rows[:, 0] < 0) & (rows[:, 1:] >= 0).all(axis=1) & (rows[:, 1:] > 0).any(axis=1)
+    plain &= plain.sum() > 8  # for a few rows, the roots below are quicker
     if plain.any():
         by_year = rows[plain].T[::-1].copy()
         low, high = np.zeros(by_year.shape[1]), np.ones(by_year.shape[1])
