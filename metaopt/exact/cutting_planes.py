@@ -7,7 +7,7 @@ the master proposes their values and the continuous problem is solved for each p
 
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -26,6 +26,7 @@ PROVEN_GAP = 1e-4
 _MOST_TRIALS = 5000
 _MOST_RAISES = 12
 _EASED = 1e-3  # of a row's scale, where its shadow price takes a second solve
+_FINE = 1e-10  # the tolerance of that solve
 
 log = logging.getLogger(__name__)
 
@@ -69,13 +70,14 @@ def minimise(
     starts: Sequence[Mapping[str, float]] = ({},),
     tolerance: float = 1e-8,
     time_limit_s: float | None = None,
-    shadow_prices: bool = True,
+    unpriced: Collection[str] = (),
 ) -> Result:
     """Minimise ``offset`` plus the ``objective``'s factors times columns and totals, within the ``rows``.
 
     ``starts`` are designs that are tried first, whatever the time limit; a column left out starts in the middle of its
     bounds. ``tolerance`` is the relative gap at which to stop. The default is far below ``PROVEN_GAP`` because sizes
-    and shadow prices settle with its square root.
+    and shadow prices settle with its square root. The shadow price of a pinned row, one that holds a total at 0, takes
+    a second solve, which is saved by naming the row in ``unpriced``.
     """
     model = Model(oracle, columns, objective, rows, offset)
     search = _Search(model, starts, tolerance, time_limit_s)
@@ -95,8 +97,8 @@ def minimise(
         mix=best.mix,
         trials=search.trials,
     )
-    if shadow_prices and result.status == "proven" and not search.stopped():
-        return replace(result, shadow_prices=search.shadow_prices(best, len(columns)))
+    if result.status == "proven" and not search.stopped():
+        return replace(result, shadow_prices=search.shadow_prices(best, len(columns), unpriced))
     return result
 
 
@@ -218,6 +220,8 @@ class _Search:
         """The bound on the objective, or on the sum of excess, and the best design."""
         at = self.model.integers
         bound = self._continuous(feasibility, None, 1e-5 if len(at) else self.tolerance)
+        if not (feasibility or len(at) or self.stopped()):
+            self._snap()
         proposed: set[bytes] = set()
         while True:
             best = self._best([t for t in self._tried if np.array_equal(t.x[at], np.round(t.x[at]))])
@@ -232,23 +236,40 @@ class _Search:
                 return bound, best
             proposed.add((x[at] + 0.0).tobytes())
             self._continuous(feasibility, x, self.tolerance)
+            self._snap()
 
-    def shadow_prices(self, best: Trial, count: int) -> dict[str, float]:
+    def _snap(self) -> None:
+        """The in-out rule only nears a bound. Try the best design on the bounds that it all but touches."""
+        model, best = self.model, self._best(self._tried)
+        width = model.upper - model.lower
+        near = np.where(width < np.inf, 1e-5 * width, 0.0)
+        x = np.where(
+            best.x - model.lower < near, model.lower, np.where(model.upper - best.x < near, model.upper, best.x)
+        )
+        if best.feasible and (x != best.x).any():
+            self._try(x, False, 0.01 * self.tolerance * self._unit(self.value(best)), np.inf)
+
+    def shadow_prices(self, best: Trial, count: int, unpriced: Collection[str]) -> dict[str, float]:
         """From the master's duals. For a pinned row these only tell its penalty, so it is eased and solved again."""
         model, prices = self.model, {}
         self.master.fix_integers(best.x)
         self.master.aim(feasibility=False)
-        bound = self._continuous(False, best.x, self.tolerance)
+        self._continuous(False, best.x, self.tolerance)
         if self.master.solve()[1] is None or self.stopped():
             return {}
         on_rows, on_columns = self.master.duals()
         for column, dual, x in zip(model.columns[:count], on_columns, best.x, strict=False):
             if not column.integer and abs(dual) * max(abs(x), 1.0) > 1e-12 * self._size:
                 prices[f"{column.name}.{'lower' if dual > 0 else 'upper'}"] = float(abs(dual))
-        for k in np.flatnonzero(on_rows > 1e-12 * self._size).tolist():
-            gain = (bound - self._eased(k, best.x)) / _EASED if model.pinned()[k] else on_rows[k]
-            if gain > (20 * self.tolerance * self._unit(bound) / _EASED if model.pinned()[k] else 0.0):
-                prices[model.rows[k].name] = float(gain / model.rows[k].scale)
+        binding = [
+            k for k, row in enumerate(model.rows) if on_rows[k] > 1e-12 * self._size and row.name not in unpriced
+        ]
+        pinned = model.pinned()
+        prices |= {model.rows[k].name: float(on_rows[k] / model.rows[k].scale) for k in binding if not pinned[k]}
+        for k in [k for k in binding if pinned[k]]:
+            bound = self._descend(False, best.x, _FINE)[0]
+            if (gain := bound - self._eased(k, best.x)) > 200 * _FINE * self._unit(bound):
+                prices[model.rows[k].name] = float(gain / (_EASED * model.rows[k].scale))
         return prices
 
     def _eased(self, row: int, fixed: np.ndarray) -> float:
@@ -258,7 +279,7 @@ class _Search:
         constant[row] -= _EASED
         self.master.update_limits()
         self._guess[row] = self._penalties[row]
-        bound = self._descend(False, fixed, self.tolerance)[0]
+        bound = self._descend(False, fixed, _FINE)[0]
         constant[row], self._tried = before, tried
         self.master.update_limits()
         return np.nan if self.stopped() else bound

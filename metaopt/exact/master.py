@@ -83,6 +83,7 @@ class Master:
         joints = model.scaled(model.oracle.rows)
         for k in range(len(joints.constant)):
             self._add_row(joints, k, [], size=1.0)
+        self._held = model.excess.on_y[model.pinned()].any(axis=0)  # totals whose price is only a penalty
         self._seen: set[bytes] = set()
         self._unit, self._offset = 1.0, 0.0
 
@@ -116,16 +117,13 @@ class Master:
             return 0
         on_x = -response.slopes * self._x_units[places]
         table = np.column_stack([on_x, np.tile(on_y, (len(on_x), 1)), response.constants])
-        table /= np.maximum(np.abs(on_x).max(axis=1) * 1e-3, on_y[~self._held()].max(initial=0) or on_y.max())[:, None]
+        table /= np.maximum(np.abs(on_x).max(axis=1) * 1e-3, on_y[~self._held].max(initial=0) or on_y.max())[:, None]
         for y, cut in zip(self._y, table, strict=True):
             if (key := y.tobytes() + cut.tobytes()) not in self._seen:
                 self._seen.add(key)
                 self._program.add_row([(np.concatenate([self._x[places], y]), cut[:-1])], lower=cut[-1])
                 added += 1
         return added
-
-    def _held(self) -> np.ndarray:
-        return self._model.excess.on_y[self._model.pinned()].any(axis=0)
 
     def solve(self, *, integer: bool = False, time_limit_s: float | None = None) -> tuple[float, np.ndarray | None]:
         """The bound, and the design that attains it, or None where the rows and cuts leave none."""

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from dispatch.plants import literal_cost, random_design, random_plant, year_plant
 
-from metaopt.energy.dispatch import Battery, DispatchOracle, Plant, Years, operate, schedule, solve_whole
+from metaopt.energy.dispatch import Battery, DispatchOracle, Meter, Plant, Years, operate, schedule, solve_whole
 from metaopt.errors import InputError
 from metaopt.exact.cutting_planes import Column
 
@@ -124,6 +124,22 @@ def test_rule_by_hand():
     assert flows.charge_kw.tolist() == pytest.approx([20, 5, 0, 0])
     assert flows.curtailed_kw.tolist() == pytest.approx([5, 20, 0, 0])
     assert flows.import_kw.tolist() == pytest.approx([0, 0, 0, 4])
+
+
+@pytest.mark.parametrize("method", ["optimal", "rule"])
+def test_further_generators_and_meters_count_like_the_first(method):
+    plant = year_plant(days=10)
+    pv, wind = plant.generation_per_kw.values()
+    split = replace(
+        plant,
+        generation_per_kw={"a_kw": pv, "b_kw": wind, "c_kw": pv, "d_kw": wind},
+        meters={"other": Meter(1.0), **plant.meters},
+    )
+    battery = {"battery_kw": 300, "battery_kwh": 900}
+    two = operate(plant, battery | {"pv_kw": 900, "wind_kw": 700}, method)
+    four = operate(split, battery | {"a_kw": 100, "b_kw": 200, "c_kw": 800, "d_kw": 500}, method)
+    for name, same in (("cost", "cost"), ("co2_kg", "co2_kg"), ("other", "import_kwh")):
+        assert four[name] == pytest.approx(two[same])
 
 
 def test_a_worthless_cycle_is_not_made():

@@ -3,6 +3,7 @@
 from metaopt.energy.dispatch.operation import Method, Operation, operate, schedule
 from metaopt.energy.dispatch.oracle import DispatchOracle
 from metaopt.energy.dispatch.plant import Battery, Cap, GreenMode, Meter, Plant, Years
+from metaopt.energy.dispatch.report import flow_blocks
 from metaopt.energy.dispatch.whole import add_operation, solve_whole
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "Plant",
     "Years",
     "add_operation",
+    "flow_blocks",
     "operate",
     "schedule",
     "solve_whole",

@@ -14,6 +14,8 @@ from typing import Any
 
 import numba
 
+_HELPER = {"error_model": "numpy", "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use. The cache is beside the source, or in the user's cache, or in a private temporary folder.
@@ -37,7 +39,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """A function that only kernels call. It is cached as a part of them."""
-    return numba.njit(function, error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return numba.njit(function, fastmath=False, **_HELPER)
+
+
+def summing_helper(function: Callable[..., Any]) -> Any:
+    """A helper whose sums may run in vector lanes. Their order is fixed when it is compiled, so results repeat."""
+    return numba.njit(function, fastmath={"reassoc"}, **_HELPER)
 
 
 def in_threads(work: Callable[[slice], object], count: int, least: int) -> None:

@@ -8,19 +8,28 @@ at the two cuts bound the worth of stored energy, from which a backward pass giv
 
 import numpy as np
 
-from metaopt.energy.dispatch.compiled import helper, kernel
+from metaopt.energy.dispatch.compiled import helper, kernel, summing_helper
 from metaopt.energy.dispatch.layout import (
-    BOUGHT,
     ENERGY,
     FIRST_GENERATOR,
     FIRST_METER,
     POWER,
     PUBLISHED,
     ROUNDING,
-    SOLD,
     STORED,
     STRICT,
     Arrays,
+)
+from metaopt.energy.dispatch.segments import (
+    SHORT,
+    THREE,
+    U,
+    centre,
+    from_cheap_end,
+    from_dear_end,
+    insert,
+    refuse,
+    take,
 )
 from metaopt.energy.dispatch.step import (
     CHARGING,
@@ -29,62 +38,39 @@ from metaopt.energy.dispatch.step import (
     RELAXED,
     SCRATCH_ROWS,
     YEAR_ROWS,
+    Step,
+    Terms,
     battery_flows,
     bus_flows,
     clip,
+    is_plain,
+    plain_offers,
     prepare_year,
     step_at,
     step_duals,
+    terms_of,
     write_offers,
 )
 
-_SHORT = 48  # up to this many segments, a scan beats bisection
+_MARGIN = 3 * (MOST_OFFERS + 1)
 
 
 @helper
-def _insert(queue: np.ndarray, head: int, tail: int, slope: float, first: bool) -> tuple[int, int, int]:
-    """Open a place in the sorted segments ``head`` to ``tail`` by moving the nearer end. Returns it and both ends.
-
-    A segment is three numbers: slope, length, step. With ``first`` it goes before those of equal slope.
-    """
-    if tail - head > 3 * _SHORT:
-        low, high = head // 3, tail // 3
-        while low < high:
-            middle = (low + high) // 2
-            other = queue[3 * middle]
-            low, high = (low, middle) if other > slope or (first and other == slope) else (middle + 1, high)
-        place = 3 * low
-        if place - head < tail - place:
-            moved = queue[head - 3 : place]
-            for k in range(place - head):
-                moved[k] = moved[k + 3]
-            return place - 3, head - 3, tail
-        moved = queue[place : tail + 3]
-        for k in range(tail - place - 1, -1, -1):
-            moved[k + 3] = moved[k]
-        return place, head, tail + 3
-    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)  # unsigned indices need no test for wrapping round
-    if head < tail and slope <= queue[np.uint64(head + (tail - head) // 6 * 3)]:
-        at = np.uint64(head)
-        while at < np.uint64(tail) and (queue[at] < slope or (not first and queue[at] == slope)):
-            queue[at - three], queue[at - two], queue[at - one] = queue[at], queue[at + one], queue[at + two]
-            at += three
-        return int(np.int64(at)) - 3, head - 3, tail
-    at = np.uint64(tail)
-    while at > np.uint64(head) and queue[at - three] > slope:
-        queue[at], queue[at + one], queue[at + two] = queue[at - three], queue[at - two], queue[at - one]
-        at -= three
-    return int(np.int64(at)), head, tail + 3
-
-
-@helper
-def _centre(queue: np.ndarray, head: int, tail: int) -> tuple[int, int]:
-    count = tail - head
-    start = (len(queue) - count) // 6 * 3
-    for k in range(count):
-        at = k if start < head else count - 1 - k
-        queue[start + at] = queue[head + at]
-    return start, start + count
+def _merge_plain(queue: np.ndarray, head: U, tail: U, s: Step, step: float) -> tuple[U, U, float, float]:
+    """Merge in a plain step. Returns the ends, and the least and the most that the step can store."""
+    start, d0, d1, d2, d3, c0, c1, c2, c3 = plain_offers(s)
+    eta, inverse = s.efficiency, 1 / s.efficiency
+    queue[tail] = np.inf
+    head = from_cheap_end(queue, head, s.sell * inverse, c1, step, False)
+    head = from_cheap_end(queue, head, s.sell * eta, d1, step, True)
+    head = from_cheap_end(queue, head, 0.0, c0, step, False)
+    head = from_cheap_end(queue, head, 0.0, d0, step, True)
+    queue[head - THREE] = -np.inf
+    tail = from_dear_end(queue, tail, s.buy * eta, d2, step, True)
+    tail = from_dear_end(queue, tail, s.buy * inverse, c2, step, False)
+    tail = from_dear_end(queue, tail, s.unserved_price * eta, d3, step, True)
+    tail = from_dear_end(queue, tail, s.unserved_price * inverse, c3, step, False)
+    return head, tail, start, (c0 + c1) + (c2 + c3)
 
 
 @kernel
@@ -107,47 +93,95 @@ def forward(
     rows, scratch = np.empty((YEAR_ROWS, steps)), np.empty((SCRATCH_ROWS, 3))
     energy = sizes[ENERGY] / plant.step_hours
     lowest = highest = plant.boundary_soc * energy
-    head = tail = len(queue) // 6 * 3
+    head = tail = U(len(queue) // 6 * 3)
     for year in range(years):
         prepare_year(plant, year, sizes, caps, prices, rows)
+        terms = terms_of(plant, year, sizes, prices)
         capacity = plant.capacity[year] * energy
         floor = plant.min_soc * capacity
         for t in range(steps):
             now = year * steps + t
-            if head < 3 * MOST_OFFERS or tail > len(queue) - 3 * MOST_OFFERS:
-                if 2 * (tail - head) > len(queue):
+            if head < U(_MARGIN) or tail > U(len(queue) - _MARGIN):
+                if tail - head > U(len(queue) // 2):
                     return False
-                head, tail = _centre(queue, head, tail)
-            s, mode = step_at(plant, year, t, sizes, prices, rows), RELAXED
-            if physical:
-                idle = -clip(s.green_need, 0.0, s.power) / s.efficiency if s.green == PUBLISHED else 0.0
-                mode = CHARGING if s.buy < 0 and stored[now] > idle + ROUNDING * s.power else DISCHARGING
-            count, start = write_offers(s, mode, scratch)
-            stored[now] = start
-            lowest, highest = lowest + start, highest + start
-            for k in range(count):
-                place, head, tail = _insert(queue, head, tail, scratch[k, 0], scratch[k, 2] > 0)
-                queue[place], queue[place + 1], queue[place + 2] = scratch[k, 0], scratch[k, 1], now
-                highest += scratch[k, 1]
+                head, tail = centre(queue, head, tail)
+            s = step_at(plant, t, terms, rows)
+            if is_plain(s) and tail - head < SHORT and not (physical and s.load + s.export_limit < s.power):
+                head, tail, least, most = _merge_plain(queue, head, tail, s, float(now))
+            else:
+                mode = RELAXED
+                if physical:
+                    idle = -clip(s.green_need, 0.0, s.power) / s.efficiency if s.green == PUBLISHED else 0.0
+                    mode = CHARGING if s.buy < 0 and stored[now] > idle + ROUNDING * s.power else DISCHARGING
+                count, least = write_offers(s, mode, scratch)
+                most = least
+                for k in range(count):
+                    head, tail = insert(queue, head, tail, scratch[k, 0], scratch[k, 1], float(now), scratch[k, 2] > 0)
+                    most += scratch[k, 1]
+            stored[U(now)] = least
+            lowest, highest = lowest + least, highest + most
             if now == years * steps - 1:
                 floor = capacity = plant.boundary_soc * energy
-            cheap, dear = -np.inf, np.inf
-            missing, lowest = floor - lowest, max(lowest, floor)
-            while missing > 0 and head < tail:
-                cheap, length = queue[head], queue[head + 1]
-                stored[int(queue[head + 2])] += min(length, missing)
-                queue[head + 1] = length - missing
-                head += 3 if length <= missing else 0
-                missing -= length
-            excess, highest = highest - capacity, min(highest, capacity)
-            while excess > 0 and head < tail:
-                dear, length = queue[tail - 3], queue[tail - 2]
-                queue[tail - 2] = length - excess
-                tail -= 3 if length <= excess else 0
-                excess -= length
+            head, cheap = take(queue, head, tail, floor - lowest, stored)
+            tail, dear = refuse(queue, head, tail, highest - capacity)
+            lowest, highest = max(lowest, floor), min(highest, capacity)
             if len(cuts):
-                cuts[now, 0], cuts[now, 1] = cheap, dear
+                cuts[U(now), 0], cuts[U(now), 1] = cheap, dear
     return True
+
+
+@helper
+def _noise(s: Step, energy: float) -> float:
+    return ROUNDING * (s.load + s.generation + s.power + energy)
+
+
+@helper
+def _split(plant: Arrays, terms: Terms, rows: np.ndarray, stored: np.ndarray, energy: float, relaxed: bool) -> bool:
+    """Write the gross charge and discharge into the last two ``rows``. True if a step burns energy."""
+    eta, inverse, burns, doubtful = plant.efficiency, 1 / plant.efficiency, False, 0
+    for t in range(len(stored)):
+        rows[5, t], rows[6, t] = max(stored[t], 0.0) * inverse, max(-stored[t] * eta, 0.0)
+    for t in range(len(stored)):  # in vector lanes, so a plain year is passed over fast
+        doubtful += (min(rows[3, t], rows[4, t]) < 0) | (rows[6, t] > plant.load[t] + rows[2, t])
+    for t in range(len(stored) if doubtful or plant.green == PUBLISHED else 0):
+        s = step_at(plant, t, terms, rows)
+        rows[5, t], rows[6, t], burnt = battery_flows(s, stored[t], relaxed)
+        burns |= burnt > 0 and burnt > 100 * _noise(s, energy)
+    return burns
+
+
+@helper
+def _flows(plant: Arrays, t: int, terms: Terms, rows: np.ndarray, energy: float) -> tuple[float, ...]:
+    """A step's ``FLOWS``, from the gross charge and discharge in the last two ``rows``."""
+    s, charge, discharge = step_at(plant, t, terms, rows), rows[5, U(t)], rows[6, U(t)]
+    into, out, shed, short, spilt = bus_flows(s, charge, discharge)
+    noise, both = _noise(s, energy), min(charge, discharge)
+    shed, short = shed if shed > noise else 0.0, short if short > noise else 0.0
+    return into, out, shed, short, spilt, charge - both, discharge - both, both
+
+
+@summing_helper
+def _add_up(plant: Arrays, terms: Terms, rows: np.ndarray, energy: float, sums: np.ndarray) -> None:
+    imported = exported = unserved = shortfall = curtailed = charged = discharged = passed = bought = sold = 0.0
+    for t in range(len(plant.load)):
+        into, out, shed, short, spilt, charge, discharge, both = _flows(plant, t, terms, rows, energy)
+        imported, exported, unserved, shortfall = imported + into, exported + out, unserved + shed, shortfall + short
+        curtailed, charged, discharged, passed = (
+            curtailed + spilt,
+            charged + charge,
+            discharged + discharge,
+            passed + both,
+        )
+        bought, sold = bought + into * plant.buy[U(t)], sold + out * plant.sell[U(t)]
+    totals = imported, exported, unserved, shortfall, curtailed, charged, discharged, passed, bought, sold
+    for place, total in enumerate(totals):
+        sums[place] = total * plant.step_hours
+    for meter in range(len(plant.meter_import)):
+        total = 0.0
+        for t in range(len(plant.load)):
+            flows = _flows(plant, t, terms, rows, energy)
+            total += flows[0] * plant.meter_import[meter, U(t)] + flows[1] * plant.meter_export[meter, U(t)]
+        sums[FIRST_METER + meter] = total * plant.step_hours
 
 
 @kernel
@@ -162,45 +196,20 @@ def account(
     schedule: np.ndarray,
 ) -> bool:
     """Write each year's sums, and every step's flows unless ``schedule`` is empty. True if a step burns energy."""
-    steps, hours = len(plant.load), plant.step_hours
+    steps, energy = len(plant.load), sizes[ENERGY]
     rows = np.empty((YEAR_ROWS, steps))
-    level, burns = plant.boundary_soc * sizes[ENERGY], False
+    level, burns = plant.boundary_soc * energy, False
     for year in range(len(plant.share)):
         prepare_year(plant, year, sizes, caps, prices, rows)
-        imported = exported = unserved = shortfall = curtailed = charged = discharged = passed = bought = sold = 0.0
-        for t in range(steps):
-            now = year * steps + t
-            s = step_at(plant, year, t, sizes, prices, rows)
-            noise = ROUNDING * (s.load + s.generation + s.power + sizes[ENERGY])
-            charge, discharge, burnt = battery_flows(s, stored[now], not physical)
-            into, out, shed, short, spilt = bus_flows(s, charge, discharge)
-            shed, short, both = shed if shed > noise else 0.0, short if short > noise else 0.0, min(charge, discharge)
-            burns |= burnt > 100 * noise
-            imported, exported, unserved, shortfall = (
-                imported + into,
-                exported + out,
-                unserved + shed,
-                shortfall + short,
-            )
-            curtailed, passed = curtailed + spilt, passed + both
-            charged, discharged = charged + (charge - both), discharged + (discharge - both)
-            bought, sold = bought + into * plant.buy[t], sold + out * plant.sell[t]
-            rows[1, t], rows[2, t] = into, out
-            if len(schedule):
-                level += stored[now] * hours
-                for place, flow in enumerate((into, out, shed, short, spilt, charge - both, discharge - both, both)):
-                    schedule[now, place] = flow if flow > noise else 0.0
-                schedule[now, STORED] = clip(level, 0.0, sizes[ENERGY])
-        for place, total in enumerate(
-            (imported, exported, unserved, shortfall, curtailed, charged, discharged, passed)
-        ):
-            sums[year, place] = total * hours
-        sums[year, BOUGHT], sums[year, SOLD] = bought * hours, sold * hours
-        for meter in range(len(plant.meter_import)):
-            total = 0.0
-            for t in range(steps):
-                total += rows[1, t] * plant.meter_import[meter, t] + rows[2, t] * plant.meter_export[meter, t]
-            sums[year, FIRST_METER + meter] = total * hours
+        terms = terms_of(plant, year, sizes, prices)
+        burns |= _split(plant, terms, rows, stored[year * steps : (year + 1) * steps], energy, not physical)
+        _add_up(plant, terms, rows, energy, sums[year])
+        for t in range(steps if len(schedule) else 0):
+            now, noise = year * steps + t, _noise(step_at(plant, t, terms, rows), energy)
+            for place, flow in enumerate(_flows(plant, t, terms, rows, energy)):
+                schedule[now, place] = flow if flow > noise else 0.0
+            level += stored[now] * plant.step_hours
+            schedule[now, STORED] = clip(level, 0.0, energy)
     return burns
 
 
@@ -220,6 +229,7 @@ def backward(
     worth, eta = 0.0, plant.efficiency
     for year in range(years - 1, -1, -1):
         prepare_year(plant, year, sizes, caps, prices, rows)
+        terms = terms_of(plant, year, sizes, prices)
         for block in range(blocks - 1, -1, -1):
             constant = on_power = on_energy = 0.0
             for t in range(edges[block + 1] - 1, edges[block] - 1, -1):
@@ -228,7 +238,7 @@ def backward(
                     ends[year, block, 1] = worth
                 else:
                     on_energy += (worth - later) * (plant.min_soc if worth > later else 1.0)
-                s = step_at(plant, year, t, sizes, prices, rows)
+                s = step_at(plant, t, terms, rows)
                 price, green = step_duals(s, worth)
                 constant += min(price, s.unserved_price) * s.load + green * plant.green_load[t]
                 on_power -= max(worth * eta - price - (green if s.green == STRICT else 0.0), 0.0)

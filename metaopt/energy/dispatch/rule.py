@@ -29,17 +29,24 @@ from metaopt.energy.dispatch.layout import (
 LANES = 64
 """The most designs in one call."""
 
-_LEVEL, _POWER, _FLOOR, _CAPACITY, _BOUNDARY, _HOLD_FROM, _LAST_ABOVE = range(0, 7 * LANES, LANES)
-_IMPORT_CAP, _EXPORT_CAP, _GENERATION, _IMPORTING, _EXPORTING, _SUMS = range(7 * LANES, 13 * LANES, LANES)
+_ROW = LANES + 8  # rows that are a power of two apart would hinder each other in the cache
+_LEVEL, _POWER, _FLOOR, _CAPACITY, _BOUNDARY, _HOLD_FROM, _LAST_ABOVE = range(0, 7 * _ROW, _ROW)
+_IMPORT_CAP, _EXPORT_CAP, _IMPORTING, _EXPORTING = range(7 * _ROW, 11 * _ROW, _ROW)
+_FIRST_SIZE, _SECOND_SIZE, _FURTHER_KW, _SUMS = range(11 * _ROW, 15 * _ROW, _ROW)
 
 
 @helper
 def _step(state: np.ndarray, lanes: int, plant: Arrays, t: int, now: float) -> None:
+    """One step in every lane. Two generators and one meter are in this loop, since a loop more costs a fifth more."""
+    generators, meters = len(plant.generation), len(plant.meter_import)
+    first, second = plant.generation[0, t] if generators else 0.0, plant.generation[1, t] if generators > 1 else 0.0
+    on_import, on_export = (plant.meter_import[0, t], plant.meter_export[0, t]) if meters else (0.0, 0.0)
     load, buy, sell, eta = plant.load[t], plant.buy[t], plant.sell[t], plant.efficiency
     import_limit, export_limit = plant.import_limit[t], plant.export_limit[t] if sell >= 0 else 0.0
     green_load, inverse = plant.green_load[t], 1 / eta
     for i in range(lanes):
-        level, power, generation = state[_LEVEL + i], state[_POWER + i], state[_GENERATION + i]
+        level, power = state[_LEVEL + i], state[_POWER + i]
+        generation = state[_FIRST_SIZE + i] * first + state[_SECOND_SIZE + i] * second + state[_FURTHER_KW + i]
         floor, boundary = state[_FLOOR + i], state[_BOUNDARY + i]
         floor = boundary if now > state[_HOLD_FROM + i] else floor
         surplus, deficit = max(generation - load, 0.0), max(load - generation, 0.0)
@@ -49,16 +56,16 @@ def _step(state: np.ndarray, lanes: int, plant: Arrays, t: int, now: float) -> N
         importing = min(deficit - discharge, import_limit, state[_IMPORT_CAP + i])
         exporting = min(surplus - charge, export_limit, state[_EXPORT_CAP + i])
         state[_LEVEL + i], state[_IMPORTING + i], state[_EXPORTING + i] = level, importing, exporting
-        state[_GENERATION + i] = 0.0
-        state[_SUMS + IMPORT * LANES + i] += importing
-        state[_SUMS + EXPORT * LANES + i] += exporting
-        state[_SUMS + UNSERVED * LANES + i] += deficit - discharge - importing
-        state[_SUMS + GREEN_SHORTFALL * LANES + i] += max(green_load - generation - discharge, 0.0)
-        state[_SUMS + CURTAILED * LANES + i] += surplus - charge - exporting
-        state[_SUMS + CHARGE * LANES + i] += charge
-        state[_SUMS + DISCHARGE * LANES + i] += discharge
-        state[_SUMS + BOUGHT * LANES + i] += importing * buy
-        state[_SUMS + SOLD * LANES + i] += exporting * sell
+        state[_SUMS + IMPORT * _ROW + i] += importing
+        state[_SUMS + EXPORT * _ROW + i] += exporting
+        state[_SUMS + UNSERVED * _ROW + i] += deficit - discharge - importing
+        state[_SUMS + GREEN_SHORTFALL * _ROW + i] += max(green_load - generation - discharge, 0.0)
+        state[_SUMS + CURTAILED * _ROW + i] += surplus - charge - exporting
+        state[_SUMS + CHARGE * _ROW + i] += charge
+        state[_SUMS + DISCHARGE * _ROW + i] += discharge
+        state[_SUMS + BOUGHT * _ROW + i] += importing * buy
+        state[_SUMS + SOLD * _ROW + i] += exporting * sell
+        state[_SUMS + FIRST_METER * _ROW + i] += importing * on_import + exporting * on_export
 
 
 @helper
@@ -66,21 +73,24 @@ def _year(
     plant: Arrays, year: int, outputs: np.ndarray, caps: np.ndarray, state: np.ndarray, schedule: np.ndarray
 ) -> None:
     steps, count = len(plant.load), len(caps)
-    lanes, in_force = (count + 15) // 16 * 16, -1
-    meters = state[_SUMS + FIRST_METER * LANES :]
+    lanes, in_force = (count + 7) // 8 * 8, -1
+    meters = state[_SUMS + FIRST_METER * _ROW :]
+    for generator in range(min(len(outputs), 2)):
+        for i in range(count):
+            state[_FIRST_SIZE + generator * _ROW + i] = outputs[generator, i]
     for t in range(steps):
         now = year * steps + t
         if plant.cap_class[t] != in_force:
             in_force = plant.cap_class[t]
             for i in range(count):
                 state[_IMPORT_CAP + i], state[_EXPORT_CAP + i] = caps[i, 0, in_force], caps[i, 1, in_force]
-        for generator in range(len(outputs)):
-            per_kw = plant.generation[generator, t]
-            for i in range(lanes if per_kw else 0):
-                state[_GENERATION + i] += outputs[generator, i] * per_kw
+        for generator in range(2, len(outputs)):
+            per_kw, kept = plant.generation[generator, t], 1.0 if generator > 2 else 0.0
+            for i in range(lanes):
+                state[_FURTHER_KW + i] = kept * state[_FURTHER_KW + i] + outputs[generator, i] * per_kw
         _step(state, lanes, plant, t, float(now))
-        for meter in range(len(plant.meter_import)):
-            on_import, on_export, row = plant.meter_import[meter, t], plant.meter_export[meter, t], meter * LANES
+        for meter in range(1, len(plant.meter_import)):
+            on_import, on_export, row = plant.meter_import[meter, t], plant.meter_export[meter, t], meter * _ROW
             for i in range(lanes):
                 meters[np.uint64(row + i)] += state[_IMPORTING + i] * on_import + state[_EXPORTING + i] * on_export
         if plant.boundary_soc > 0:
@@ -89,7 +99,7 @@ def _year(
         if len(schedule):
             schedule[now, STORED] = max(state[_LEVEL], 0.0) * plant.step_hours
             for place in range(PASS_THROUGH + 1):
-                schedule[now, place], state[_SUMS + place * LANES] = state[_SUMS + place * LANES], 0.0
+                schedule[now, place], state[_SUMS + place * _ROW] = state[_SUMS + place * _ROW], 0.0
 
 
 @kernel
@@ -100,7 +110,7 @@ def simulate(plant: Arrays, sizes: np.ndarray, caps: np.ndarray, sums: np.ndarra
     that leaves it at or above the boundary state it keeps that much, and the years from there on are run again.
     """
     count, years, places = sums.shape
-    state, outputs = np.zeros(_SUMS + places * LANES), np.zeros((len(plant.generation), LANES))
+    state, outputs = np.zeros(_SUMS + (places + 1) * _ROW), np.zeros((len(plant.generation), LANES))
     levels = np.zeros((years + 1, LANES))
     for i in range(count):
         levels[0, i] = state[_BOUNDARY + i] = plant.boundary_soc * sizes[i, ENERGY] / plant.step_hours
@@ -118,8 +128,8 @@ def simulate(plant: Arrays, sizes: np.ndarray, caps: np.ndarray, sums: np.ndarra
             for i in range(count):
                 levels[year + 1, i] = state[_LEVEL + i]
                 for place in range(places):
-                    sums[i, year, place] = state[_SUMS + place * LANES + i] * plant.step_hours
-                    state[_SUMS + place * LANES + i] = 0.0
+                    sums[i, year, place] = state[_SUMS + place * _ROW + i] * plant.step_hours
+                    state[_SUMS + place * _ROW + i] = 0.0
         first_year = years
         for i in range(count if plant.boundary_soc > 0 else 0):
             state[_HOLD_FROM + i] = state[_LAST_ABOVE + i]

@@ -12,6 +12,7 @@ import numpy as np
 from metaopt.energy.dispatch.compiled import helper
 from metaopt.energy.dispatch.layout import (
     FIRST_GENERATOR,
+    OFF,
     ON_COST,
     ON_EXPORT,
     ON_FIRST_METER,
@@ -29,7 +30,10 @@ RELAXED, CHARGING, DISCHARGING = range(3)
 
 MOST_OFFERS = 12
 SCRATCH_ROWS = MOST_OFFERS + 4
-YEAR_ROWS = 5
+YEAR_ROWS = 7
+
+Terms = tuple[float, float, float]
+"""What holds all year: the prices of unserved load and of green shortfall, and the battery's power."""
 
 
 class Step(NamedTuple):
@@ -69,12 +73,22 @@ def prepare_year(
             rows[4, t] -= price * plant.meter_export[meter, t]
     beyond = sizes[POWER] + 1.0  # a limit that cannot bind stands in for none
     for t in range(steps):
-        rows[1, t] = min(plant.import_limit[t], caps[0, plant.cap_class[t]], plant.load[t] + beyond)
-        rows[2, t] = min(plant.export_limit[t], caps[1, plant.cap_class[t]], rows[0, t] + beyond)
+        rows[1, t] = min(plant.import_limit[t], plant.load[t] + beyond)
+    for t in range(steps):
+        rows[2, t] = min(plant.export_limit[t], rows[0, t] + beyond)
+    for t in range(steps if caps.min() < np.inf else 0):
+        rows[1, t] = min(rows[1, t], caps[0, plant.cap_class[t]])
+        rows[2, t] = min(rows[2, t], caps[1, plant.cap_class[t]])
 
 
 @helper
-def step_at(plant: Arrays, year: int, t: int, sizes: np.ndarray, prices: np.ndarray, rows: np.ndarray) -> Step:
+def terms_of(plant: Arrays, year: int, sizes: np.ndarray, prices: np.ndarray) -> Terms:
+    return plant.share[year] * prices[ON_UNSERVED], plant.share[year] * prices[ON_GREEN], sizes[POWER]
+
+
+@helper
+def step_at(plant: Arrays, step: int, terms: Terms, rows: np.ndarray) -> Step:
+    t, (unserved_price, green_price, power) = np.uint64(step), terms
     return Step(
         plant.load[t],
         rows[0, t],
@@ -82,11 +96,11 @@ def step_at(plant: Arrays, year: int, t: int, sizes: np.ndarray, prices: np.ndar
         rows[2, t],
         rows[3, t],
         min(rows[3, t], rows[4, t]),
-        plant.share[year] * prices[ON_UNSERVED],
-        plant.share[year] * prices[ON_GREEN],
+        unserved_price,
+        green_price,
         plant.green_load[t] - rows[0, t],
         plant.green,
-        sizes[POWER],
+        power,
         plant.efficiency,
     )
 
@@ -124,6 +138,41 @@ def _supply(s: Step, price: float) -> float:
 def _supply_below(s: Step, price: float) -> float:
     cheap = _when(price > 0, s.generation) + _when(s.buy < price, s.import_limit)
     return cheap - _when(s.sell >= price, s.export_limit) - _when(s.unserved_price >= price, s.load)
+
+
+@helper
+def is_plain(s: Step) -> bool:
+    """Whether the sources keep their usual order and the green rule cannot bind."""
+    free = (s.green == OFF) | (s.green_need <= (-s.power if s.green == STRICT else 0.0))
+    return free & (s.sell >= 0) & (s.buy <= s.unserved_price)
+
+
+@helper
+def plain_offers(s: Step) -> tuple[float, ...]:
+    """``write_offers`` for a plain step, without a branch: the start, then a length for each source in turn.
+
+    The first four lengths are of discharge given up, and the last four of charge.
+    """
+    power, eta, inverse = s.power, s.efficiency, 1 / s.efficiency
+    balanced = s.generation - s.load
+    spilling = balanced - s.export_limit if s.sell > 0 else balanced
+    short = balanced + s.import_limit
+    least = max(-power, -s.load - s.export_limit)
+    start = least * inverse - (inverse - eta) * (least + power)
+    d1, d2, d3 = clip(spilling, least, 0.0), clip(balanced, least, 0.0), clip(short, least, 0.0)
+    c1, c2, c3 = clip(spilling, 0.0, power), clip(balanced, 0.0, power), clip(short, 0.0, power)
+    c4 = min(s.generation + s.import_limit, power)
+    return (
+        start,
+        d1 * inverse - start,
+        (d2 - d1) * inverse,
+        (d3 - d2) * inverse,
+        -d3 * inverse,
+        c1 * eta,
+        (c2 - c1) * eta,
+        (c3 - c2) * eta,
+        (c4 - c3) * eta,
+    )
 
 
 @helper
@@ -210,7 +259,7 @@ def battery_flows(s: Step, stored: float, relaxed: bool) -> tuple[float, float, 
                 paid_for = max(min(paid_for, -s.green_need), _supply_below(s, -s.green_price))
             burnt = clip((paid_for - stored / eta) / waste, discharge, most) - discharge
             discharge += burnt
-    return (discharge - least) / eta**2 + max(stored, 0.0) / eta, discharge, burnt
+    return (discharge - least) * (1 / eta**2) + max(stored, 0.0) * (1 / eta), discharge, burnt
 
 
 @helper

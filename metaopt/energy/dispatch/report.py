@@ -1,0 +1,87 @@
+"""The report's view of a year of power flows, for any problem that has them."""
+
+import numpy as np
+import pandas as pd
+
+from metaopt.core.sections import Block, Chart, Surface, Table
+from metaopt.energy.timeaxis import TimeAxis
+
+_SUPPLY = {"discharge_kw": "Battery discharge", "import_kw": "Import", "unserved_kw": "Unserved"}
+_SURPLUS = {"charge_kw": "Battery charge", "export_kw": "Export", "curtailed_kw": "Curtailed"}
+_GENERATOR = "_available_kw"
+
+
+def flow_blocks(flows: pd.DataFrame, axis: TimeAxis) -> list[Block]:
+    """A typical and a worst week, heat maps of the year, and the flows as a CSV file.
+
+    ``flows`` has the columns of ``schedule``, and its first ``axis.steps`` rows are used. Only ``load_kw`` and
+    ``import_kw`` are required. Any ``NAME_available_kw`` is drawn as a generator; other columns go to the file alone.
+    """
+    year = flows.iloc[: axis.steps].reset_index(drop=True)
+    full = year.reindex(columns=list(dict.fromkeys([*year, *_SUPPLY, *_SURPLUS, "stored_kwh"])), fill_value=0.0)
+    weeks = _weeks(axis)
+    generators = [name for name in year if name.endswith(_GENERATOR)]
+    sums = np.array([full[["unserved_kw", "import_kw", "load_kw", *generators]].iloc[week].sum() for week in weeks])
+    spread = np.where(sums.std(axis=0) > 0, sums.std(axis=0), 1.0)
+    typical = int(np.argmin((((sums - np.median(sums, axis=0)) / spread) ** 2).sum(axis=1)))
+    worst = int(np.lexsort(sums.T[2::-1])[-1])
+    most = "unserved load" if sums[worst, 0] else "import" if sums[worst, 1] else "load"
+    blocks: list[Block] = [
+        _week(full, axis, weeks[typical], "typical_week", "A typical week, nearest the median in its energy totals"),
+        _week(full, axis, weeks[worst], "worst_week", f"The worst week, with the most {most}"),
+    ]
+    maps = {
+        "grid_year": (full["import_kw"] - full["export_kw"], "Import less export", "kW"),
+        "stored_year": (full["stored_kwh"], "Stored energy", "kWh"),
+    }
+    blocks += [_heat_map(name, axis, *parts) for name, parts in maps.items() if parts[0].any()]
+    columns = {"time": [stamp.isoformat() for stamp in axis.index]} | dict((year.round(7) + 0).items())
+    return [*blocks, Table(name="dispatch", caption="Every step of the year", columns=columns, shown=False)]
+
+
+def _weeks(axis: TimeAxis) -> list[slice]:
+    """Whole weeks from Monday; or everything, where there is none."""
+    index, length = axis.index, round(168 / axis.step_hours)
+    mondays = np.flatnonzero((index.dayofweek == 0) & (index.hour == 0) & (index.minute == 0))
+    return [slice(at, at + length) for at in mondays if at + length <= axis.steps] or [slice(0, axis.steps)]
+
+
+def _week(flows: pd.DataFrame, axis: TimeAxis, week: slice, name: str, caption: str) -> Chart:
+    part, stamps = flows.iloc[week], axis.index[week]
+    hours = np.arange(len(part)) * axis.step_hours
+    labels = {column: _label(column) for column in flows if column.endswith(_GENERATOR)} | _SUPPLY
+    areas = {label: part[column] for column, label in labels.items() if flows[column].any()}
+    areas |= {label: -part[column] for column, label in _SURPLUS.items() if flows[column].any()}
+    midnights = np.flatnonzero((stamps.hour == 0) & (stamps.minute == 0))
+    return Chart(
+        name=name,
+        caption=f"{caption}. Supply is above the axis, and what does not go to the load is below it.",
+        x=hours + axis.step_hours / 2,
+        y_label="Power (kW)",
+        areas={label: values.round(3) for label, values in areas.items()},
+        lines={"Load": part["load_kw"].round(3)},
+        ticks=[(float(hours[at]), f"{stamps[at]:%a} {stamps[at].day} {stamps[at]:%b}") for at in midnights],
+    )
+
+
+def _label(column: str) -> str:
+    name = column.removesuffix(_GENERATOR).replace("_", " ").capitalize()
+    return " ".join("PV" if word.lower() == "pv" else word for word in name.split())
+
+
+def _heat_map(name: str, axis: TimeAxis, values: pd.Series, what: str, unit: str) -> Surface:
+    """By elapsed time, so that a clock change leaves neither a hole nor a doubled cell."""
+    per_day = round(24 / axis.step_hours)
+    days = -(-axis.steps // per_day)
+    grid = np.full(days * per_day, np.nan)
+    grid[: axis.steps] = values.round(3)
+    return Surface(
+        name=name,
+        caption=f"{what} in each step of the year",
+        x=np.arange(1, days + 1),
+        y=(np.arange(per_day) + 0.5) * axis.step_hours,
+        z=grid.reshape(days, per_day).T,
+        x_label="Day",
+        y_label="Hour, on the first day's clock",
+        z_label=f"{what} ({unit})",
+    )

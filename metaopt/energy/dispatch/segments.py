@@ -1,0 +1,88 @@
+"""A convex piecewise-linear function as segments sorted by slope, which grows and shrinks at both ends.
+
+The segments lie in ``queue[head:tail]`` as three numbers each: slope, length, and the step that they came from. A new
+one goes after those of equal slope, or with ``first`` before them. All indices are unsigned, which saves the test for
+a negative one.
+"""
+
+import numpy as np
+
+from metaopt.energy.dispatch.compiled import helper
+
+U = np.uint64
+ONE, TWO, THREE = U(1), U(2), U(3)
+
+SHORT = U(3 * 96)
+"""Up to this length a scan beats bisection."""
+
+
+@helper
+def from_cheap_end(queue: np.ndarray, head: U, slope: float, length: float, step: float, first: bool) -> U:
+    """Insert by a scan and return the new head. An infinite slope must stand at the tail."""
+    if length <= 0:
+        return head
+    at = head
+    while queue[at] < slope if first else queue[at] <= slope:
+        queue[at - THREE], queue[at - TWO], queue[at - ONE] = queue[at], queue[at + ONE], queue[at + TWO]
+        at += THREE
+    queue[at - THREE], queue[at - TWO], queue[at - ONE] = slope, length, step
+    return head - THREE
+
+
+@helper
+def from_dear_end(queue: np.ndarray, tail: U, slope: float, length: float, step: float, first: bool) -> U:
+    """Insert by a scan and return the new tail. A slope of minus infinity must stand before the head."""
+    if length <= 0:
+        return tail
+    at = tail
+    while queue[at - THREE] >= slope if first else queue[at - THREE] > slope:
+        queue[at], queue[at + ONE], queue[at + TWO] = queue[at - THREE], queue[at - TWO], queue[at - ONE]
+        at -= THREE
+    queue[at], queue[at + ONE], queue[at + TWO] = slope, length, step
+    return tail + THREE
+
+
+@helper
+def insert(queue: np.ndarray, head: U, tail: U, slope: float, length: float, step: float, first: bool) -> tuple[U, U]:
+    """Insert from the nearer end, however long the list."""
+    queue[tail], queue[head - THREE] = np.inf, -np.inf
+    middle = queue[head + (tail - head) // U(6) * THREE]
+    if slope <= middle:
+        return from_cheap_end(queue, head, slope, length, step, first), tail
+    return head, from_dear_end(queue, tail, slope, length, step, first)
+
+
+@helper
+def take(queue: np.ndarray, head: U, tail: U, missing: float, stored: np.ndarray) -> tuple[U, float]:
+    """Cut ``missing`` off the cheap end and credit it to the steps. Returns the head and the slope at the cut."""
+    slope = -np.inf
+    while missing > 0 and head < tail:
+        slope, length = queue[head], queue[head + ONE]
+        stored[U(np.int64(queue[head + TWO]))] += min(length, missing)
+        queue[head + ONE] = length - missing
+        head += THREE if length <= missing else U(0)
+        missing -= length
+    return head, slope
+
+
+@helper
+def refuse(queue: np.ndarray, head: U, tail: U, excess: float) -> tuple[U, float]:
+    """Cut ``excess`` off the dear end. Returns the tail and the slope at the cut."""
+    slope = np.inf
+    while excess > 0 and head < tail:
+        slope, length = queue[tail - THREE], queue[tail - TWO]
+        queue[tail - TWO] = length - excess
+        tail -= THREE if length <= excess else U(0)
+        excess -= length
+    return tail, slope
+
+
+@helper
+def centre(queue: np.ndarray, head: U, tail: U) -> tuple[U, U]:
+    """Move the segments to the middle of the queue."""
+    count, old = np.int64(tail - head), np.int64(head)
+    new = (len(queue) - count) // 6 * 3
+    for k in range(count):
+        at = k if new < old else count - 1 - k
+        queue[new + at] = queue[old + at]
+    return U(new), U(new + count)

@@ -1,0 +1,5 @@
+"""A PV-wind-battery microgrid for EV charging, after Jakus, Fusco, Vasilj and Novaković."""
+
+from .problem import Microgrid
+
+__all__ = ["Microgrid"]
