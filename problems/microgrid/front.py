@@ -50,6 +50,10 @@ def exact_front(sizing: Sizing) -> Reference:
             points.append(_at_level(sizing, top - share * span, span, [points[-1].design, ends[1].design]))
     ranges = np.ptp([point.costs for point in points], axis=0)
     points += _filled(sizing, points, ranges)
+    # The slope grows without limit at the clean end, so a steering variable with bounds may fall short of its last 1 %.
+    clean = np.array([objective.name != "lcoe" for objective in sizing.task.objectives])
+    tip = np.min([point.costs for point in points], axis=0) + 0.01 * ranges
+    points = [point for point in points if point.is_proven(ranges) or not (point.costs < tip)[clean].any()]
     designs, method = [point.design for point in points], f"epsilon-constraint and weighted sums, by {METHOD}"
     if sizing.seconds_left <= 0:
         return Reference("bounded", designs[0], f"{method}; stopped at the time limit", front=designs)

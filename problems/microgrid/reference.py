@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from metaopt.core.problem import Reference
+from metaopt.core.problem import Reference, Status
 from metaopt.core.task import Task
 from metaopt.energy.dispatch import DispatchOracle
 from metaopt.exact.cutting_planes import PROVEN_GAP, Column, Result, Row, minimise
@@ -125,7 +125,7 @@ def _optimum(sizing: Sizing) -> Reference:
         words.append("stopped at the time limit")
     elif found > 0.01 * PROVEN_GAP:
         words.append("the bound burns energy in the battery at negative prices, which the reported schedule does not")
-    status = "proven" if found <= PROVEN_GAP else "bounded"
+    status: Status = "proven" if found <= PROVEN_GAP else "bounded"
     # A battery needs both its sizes, so where there is none neither has a price of its own.
     no_battery = not (design["battery_kw"] and design["battery_kwh"])
     prices = {k: price for k, price in result.shadow_prices.items() if not (no_battery and k.startswith("battery"))}

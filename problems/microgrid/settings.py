@@ -121,7 +121,7 @@ class Settings(Calendar):
 
     @cached_property
     def horizon(self) -> Years:
-        """Eqs. 8 and 12, with the years counted from 0. A simulated year has the mean capacity of those it stands for."""
+        """Eqs. 8 and 12, with the years counted from 0. A simulated year has the mean capacity of its part."""
         discount = discount_factors(self.discount_rate, self.years - 1)
         capacity = 1 - self.capacity_fade * np.arange(self.years) / self.years
         parts = np.array_split(np.arange(self.years), min(self.simulated_years or self.years, self.years))

@@ -59,8 +59,8 @@ def day_ahead_per_kwh(axis: TimeAxis) -> np.ndarray:
 def _clock(axis: TimeAxis) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The middle of each step's hour, the weekend, and the angle of the year from mid-January."""
     index = axis.index
-    season = 2 * np.pi * (index.dayofyear.to_numpy() - 15) / 365
-    return index.hour.to_numpy() + 0.5, index.dayofweek.to_numpy() >= 5, season
+    season = 2 * np.pi * (index.day_of_year.to_numpy() - 15) / 365
+    return index.hour.to_numpy() + 0.5, index.day_of_week.to_numpy() >= 5, season
 
 
 def _bump(hour: np.ndarray, centre: float, width: float) -> np.ndarray:

@@ -42,7 +42,7 @@ def flow_blocks(flows: pd.DataFrame, axis: TimeAxis) -> list[Block]:
 def _weeks(axis: TimeAxis) -> list[slice]:
     """Whole weeks from Monday; or everything, where there is none."""
     index, length = axis.index, round(168 / axis.step_hours)
-    mondays = np.flatnonzero((index.dayofweek == 0) & (index.hour == 0) & (index.minute == 0))
+    mondays = np.flatnonzero((index.day_of_week == 0) & (index.hour == 0) & (index.minute == 0))
     return [slice(at, at + length) for at in mondays if at + length <= axis.steps] or [slice(0, axis.steps)]
 
 
