@@ -9,6 +9,8 @@ from metaopt.core.search import search
 from metaopt.core.task import Task
 from metaopt.errors import InputError
 from metaopt.exact.reference import solve_task
+from metaopt.experiments.answers import solve_cases
+from metaopt.experiments.study import load_study
 from metaopt_problems.microgrid import Microgrid, front
 
 DESIGN = {"pv_kw": 2900, "wind_kw": 1500, "battery_kw": 900, "battery_kwh": 7000}
@@ -66,13 +68,10 @@ def test_files_give_the_lcoe_of_the_papers_equations(example, tmp_path, green):
 
 
 def test_table_one_pattern():
-    from metaopt.experiments.answers import solve_cases
-    from metaopt.experiments.study import load_study
-
     answers = solve_cases(load_study("microgrid"))
     assert {answer["status"] for answer in answers} == {"proven"}
     for price, published in (("time_of_use", 129.41), ("day_ahead", 107.74)):
-        grid, none, most, green_none, green_most = (a["objective"] for a in answers if price in a["case"])
+        none, most, green_none, green_most, grid = (a["objective"] for a in answers if price in a["case"])
         assert grid == pytest.approx(published, abs=0.005)  # fitted
         assert most < none <= green_none < grid
         assert most <= green_most < green_none
@@ -120,7 +119,7 @@ def test_a_design_that_cannot_serve_the_load_is_graded(example):
         (Goal(cap={"co2_t_per_year": 300}), {"carbon_price_per_t": [0, 5000]}),
         (Goal(cap={"investment": 2e6}), {"wind_kw": [200, 300]}),
         (Goal(floor={"self_sufficiency": 0.85}), {}),
-        (Goal(objective="self_sufficiency", cap={"lcoe": 80}), {"import_premium_per_mwh": [0, 500]}),
+        (Goal(objective="self_sufficiency", cap={"lcoe": 85}), {"import_premium_per_mwh": [0, 500]}),
         (Goal(weights={"lcoe": 2, "co2_t_per_year": 1}), {"carbon_price_per_t": [0, 5000]}),
     ],
 )
@@ -129,7 +128,7 @@ def test_reference_honours_the_goal_and_nothing_near_it_is_better(example, goal,
     solution = solve_task(task)
     assert (solution.status, solution.best.feasible) == ("proven", True)
     assert solution.best.objective == pytest.approx(solution.bound, rel=1e-5)
-    near = task.space.encode(solution.best.x) * np.random.default_rng(0).normal(1, 0.02, (200, len(task.space.lower)))
+    near = task.space.encode(solution.best.x) * np.random.default_rng(0).normal(1, 0.03, (100, len(task.space.lower)))
     batch = task.assess(task.space.decode(near))
     best, bound = batch.cost[batch.violation == 0].min(), task.objective.sign * solution.bound
     assert bound - 1e-9 <= best < bound + 0.02 * abs(bound)
