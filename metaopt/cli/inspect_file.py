@@ -14,7 +14,7 @@ def _key(text: str) -> Any:
 
 def inspect_file(
     files: Annotated[list[str], typer.Argument(metavar="FILE...", help="A file, or several that form one series.")],
-    kind: Annotated[str, typer.Option(help="load, weather, price, generation or factor (of emissions).")] = "load",
+    kind: Annotated[str, typer.Option(help="load, weather, price, generation, sessions or factor (CO2).")] = "load",
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a plot of the year: PNG, SVG or PDF.")] = None,
     as_json: JsonFlag = False,
     column: Annotated[str | None, _key("The column of values, by name or number.")] = None,
@@ -32,8 +32,15 @@ def inspect_file(
     gaps: Annotated[str | None, _key("Which gaps to mend: short, fill or zero.")] = None,
     scale: Annotated[float | None, _key("Multiplies every value.")] = None,
     rating_kw: Annotated[float | None, _key("The rating of a plant whose output was measured.")] = None,
+    arrival: Annotated[str | None, _key("A charging log's column of plug-in times.")] = None,
+    departure: Annotated[str | None, _key("Its column of plug-out times.")] = None,
+    duration: Annotated[str | None, _key("Or its column of times plugged in.")] = None,
+    energy: Annotated[str | None, _key("Its column of energy.")] = None,
+    charger: Annotated[str | None, _key("Its column of chargers.")] = None,
+    power: Annotated[str | None, _key("Its column of power limits.")] = None,
+    power_kw: Annotated[float | None, _key("Or one power limit for all its sessions.")] = None,
 ) -> None:
-    """Show what a load, weather, price or generation file holds, and what was assumed to read it."""
+    """Show what a load, weather, price, generation or session file holds, and what was assumed to read it."""
     keys = {name: value for name, value in locals().items() if value is not None}
     for name in ("files", "kind", "plot", "as_json"):
         keys.pop(name, None)

@@ -44,8 +44,12 @@ def inspect_file(path: Path | str | Sequence[Path | str], kind: str = "load", **
 
     Totals are taken after repairs. What a study would refuse (a long gap, a part year) is a warning here.
     """
+    if kind == "sessions":
+        from metaopt.inputs.session_inspection import inspect_sessions
+
+        return Inspection(*inspect_sessions(path, keys))
     if kind not in _KINDS:
-        raise InputError(unknown_name("kind", kind, _KINDS))
+        raise InputError(unknown_name("kind", kind, [*_KINDS, "sessions"]))
     model, describe = _KINDS[kind]
     source = model.build({"file": path, **keys})
     notes: list[str] = []

@@ -116,7 +116,17 @@ def open_log(keys: LogKeys, notes: list[str]) -> Table:
     document = Document(keys.file, notes, keys.sheet)
     if re.match(r'\s*(\[\s*)?\{\s*"', document.text):
         return _records_table(document.text, keys.file, notes)
-    return table_of(document)
+    return _tidied(table_of(document))
+
+
+def _tidied(table: Table) -> Table:
+    """Mends a unit that an export has split (k_wh), and lifts one that stands in every cell of a column."""
+    for i, cells in enumerate(table.columns):
+        table.names[i] = re.sub(r"(?i)(?<![a-z])([km])[ _-](wh?)(?![a-z])", r"\1\2", table.names[i])
+        if table.kinds[i] == "text" and (found := re.fullmatch(r"[\d.,]+\s*([kM]?Wh?)", first_cell(table, i))):
+            table.columns[i] = np.array([re.sub(rf"(?<=\d)\s*{found[1]}$", "", cell) for cell in cells], object)
+            table.kinds[i], table.units[i] = "number", found[1]
+    return table
 
 
 def _records_table(text: str, path: Path, notes: list[str]) -> Table:

@@ -86,7 +86,7 @@ def _energy(table: Table, keys: LogKeys, notes: list[str]) -> tuple[np.ndarray, 
         raise missing_column(table, "energy")
     values, name = table.numbers(column, keys.decimal), table.names[column]
     typical = float(np.median(values[values > 0])) if (values > 0).any() else 0.0
-    unit = power_unit(keys.unit or f"{name} {table.units[column]}")
+    unit = power_unit(keys.unit or f"{table.units[column]} {name}")
     if unit is None and keys.unit is None:
         unit = power_unit("Wh" if typical > _LARGEST_USUAL_KWH else "kWh")
         assert unit is not None
@@ -112,7 +112,8 @@ def _chargers(table: Table, keys: LogKeys) -> tuple[np.ndarray, list[int]]:
     columns = [column for column in dict.fromkeys(found) if column is not None]
     if not columns:
         return np.full(len(table), -1), []
-    names = [None if is_missing(c[0]) else "\n".join(c) for c in zip(*(table.columns[i] for i in columns), strict=True)]
+    rows = zip(*(table.columns[i] for i in columns), strict=True)
+    names = [None if is_missing(cells[0]) else " ".join(" | ".join(cells).split()) for cells in rows]
     return pd.factorize(np.array(names, object))[0], columns
 
 

@@ -7,7 +7,9 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
+from metaopt.cli import app
 from metaopt.core.parameters import Parameters
 from metaopt.energy.charging import SessionGenerator
 from metaopt.energy.timeaxis import TimeAxis
@@ -55,6 +57,8 @@ SPELLINGS = [
     "connected,charge_end,disconnected,kWhRequested,kWhDelivered\n"
     "2023-03-14T07:00Z,2023-03-14T09:00Z,2023-03-14T15:30Z,20,12.5\n"
     "2023-03-15T21:00Z,2023-03-15T23:00Z,2023-03-16T05:00Z,40,30",
+    "start,end,energy_k_wh\n2023-03-14 08:00,2023-03-14 16:30,12.5\n2023-03-15 22:00,2023-03-16 06:00,30",
+    "Von;Bis;Verbrauch\n14.03.2023 08:00;14.03.2023 16:30;12,5 kWh\n15.03.2023 22:00;16.03.2023 06:00;30 kWh",
     "start_ts,end_ts,MWh\n1678777200,1678807800,0.0125\n1678914000,1678942800,0.03",
     json.dumps(
         [
@@ -108,6 +112,21 @@ def test_dropped_rows_are_counted_with_their_cause_and_line(log):
     assert (found.rows, sum(found.dropped.values()), found.energy_in_rows_kwh) == (5, 3, 36)
     assert (list(found.charger), list(found.power_kw)) == ([0, 1], [11, 11])
     assert "3 of 5 rows (16.0 kWh) are dropped: 1 with no departure (first: line 5)" in notes[0]
+
+
+def test_inspect_shows_the_rows_the_energy_and_the_shortfall(log, tmp_path):
+    rows = [
+        "2023-03-14 08:00,2023-03-14 10:00,40000",
+        "2023-03-14 09:00,2023-03-14 12:00,5000",
+        "2023-03-15 08:00,,1000",
+    ]
+    path = log("\n".join(["in,out,amount", *rows])).file
+    keys = ["--column", "amount", "--unit", "Wh", "--power-kw", "7", "--plot", str(tmp_path / "log.png")]
+    found = json.loads(CliRunner().invoke(app, ["inspect", str(path), "--kind", "sessions", "--json", *keys]).stdout)
+    names = "rows", "dropped_rows", "energy_kwh", "shortfall_kwh", "most_at_once", "uncontrolled_peak_kw"
+    assert [found[name] for name in names] == pytest.approx([3, 1, 45, 26, 2, 14])
+    assert "1 of 3 rows" in found["warnings"][0]
+    assert (tmp_path / "log.png").stat().st_size
 
 
 def test_a_night_with_a_clock_change_has_its_true_length(log):
