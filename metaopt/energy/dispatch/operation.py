@@ -64,6 +64,8 @@ def operate(plant: Plant, designs: Values, method: Method = "optimal", prices: V
     ``plant.priced``. By default ``cost`` has 1, and ``unserved_kwh`` and ``green_shortfall_kwh`` have so much that they
     are 0 wherever they can be. Prices steer and are not paid: ``cost`` stays the grid's alone. The rule ignores them.
     """
+    if method == "rule":  # it reads no price, so no penalty need be worked out
+        prices = {"unserved_kwh": 0.0, "green_shortfall_kwh": 0.0, **(prices or {})}
     sizes, caps, weights = pack(plant, designs, prices)
     a, none = plant.arrays, np.empty((0, 0))
     sums = np.empty((len(sizes), len(a.share), FIRST_METER + len(plant.meters)))

@@ -36,8 +36,8 @@ _FIRST_SIZE, _SECOND_SIZE, _FURTHER_KW, _SUMS = range(11 * _ROW, 15 * _ROW, _ROW
 
 
 @helper
-def _step(state: np.ndarray, lanes: int, plant: Arrays, t: int, now: float) -> None:
-    """One step in every lane. Two generators and one meter are in this loop, since a loop more costs a fifth more."""
+def _step(state: np.ndarray, lanes: int, plant: Arrays, t: int, now: float, general: bool) -> None:
+    """One step in every lane. Two generators and one meter are in this loop, and without ``general`` no more than that."""
     generators, meters = len(plant.generation), len(plant.meter_import)
     first, second = plant.generation[0, t] if generators else 0.0, plant.generation[1, t] if generators > 1 else 0.0
     on_import, on_export = (plant.meter_import[0, t], plant.meter_export[0, t]) if meters else (0.0, 0.0)
@@ -46,20 +46,25 @@ def _step(state: np.ndarray, lanes: int, plant: Arrays, t: int, now: float) -> N
     green_load, inverse = plant.green_load[t], 1 / eta
     for i in range(lanes):
         level, power = state[_LEVEL + i], state[_POWER + i]
-        generation = state[_FIRST_SIZE + i] * first + state[_SECOND_SIZE + i] * second + state[_FURTHER_KW + i]
+        generation = state[_FIRST_SIZE + i] * first + state[_SECOND_SIZE + i] * second
+        if general:
+            generation += state[_FURTHER_KW + i]
         floor, boundary = state[_FLOOR + i], state[_BOUNDARY + i]
         floor = boundary if now > state[_HOLD_FROM + i] else floor
         surplus, deficit = max(generation - load, 0.0), max(load - generation, 0.0)
         charge = min(surplus, power, max(state[_CAPACITY + i] - level, 0.0) * inverse)
         discharge = min(deficit, power, max(level - floor, 0.0) * eta)
         level += charge * eta - discharge * inverse
-        importing = min(deficit - discharge, import_limit, state[_IMPORT_CAP + i])
-        exporting = min(surplus - charge, export_limit, state[_EXPORT_CAP + i])
-        state[_LEVEL + i], state[_IMPORTING + i], state[_EXPORTING + i] = level, importing, exporting
+        importing, exporting = min(deficit - discharge, import_limit), min(surplus - charge, export_limit)
+        if general:
+            importing, exporting = min(importing, state[_IMPORT_CAP + i]), min(exporting, state[_EXPORT_CAP + i])
+        state[_LEVEL + i] = level
+        if general:
+            state[_IMPORTING + i], state[_EXPORTING + i] = importing, exporting
+            state[_SUMS + GREEN_SHORTFALL * _ROW + i] += max(green_load - generation - discharge, 0.0)
         state[_SUMS + IMPORT * _ROW + i] += importing
         state[_SUMS + EXPORT * _ROW + i] += exporting
         state[_SUMS + UNSERVED * _ROW + i] += deficit - discharge - importing
-        state[_SUMS + GREEN_SHORTFALL * _ROW + i] += max(green_load - generation - discharge, 0.0)
         state[_SUMS + CURTAILED * _ROW + i] += surplus - charge - exporting
         state[_SUMS + CHARGE * _ROW + i] += charge
         state[_SUMS + DISCHARGE * _ROW + i] += discharge
@@ -74,6 +79,7 @@ def _year(
 ) -> None:
     steps, count = len(plant.load), len(caps)
     lanes, in_force = (count + 7) // 8 * 8, -1
+    general = plant.green > 0 or len(outputs) > 2 or len(plant.meter_import) > 1 or caps.min() < np.inf
     meters = state[_SUMS + FIRST_METER * _ROW :]
     for generator in range(min(len(outputs), 2)):
         for i in range(count):
@@ -88,7 +94,10 @@ def _year(
             per_kw, kept = plant.generation[generator, t], 1.0 if generator > 2 else 0.0
             for i in range(lanes):
                 state[_FURTHER_KW + i] = kept * state[_FURTHER_KW + i] + outputs[generator, i] * per_kw
-        _step(state, lanes, plant, t, float(now))
+        if general:  # two calls, so that each is compiled for its case
+            _step(state, lanes, plant, t, float(now), True)
+        else:
+            _step(state, lanes, plant, t, float(now), False)
         for meter in range(1, len(plant.meter_import)):
             on_import, on_export, row = plant.meter_import[meter, t], plant.meter_export[meter, t], meter * _ROW
             for i in range(lanes):
