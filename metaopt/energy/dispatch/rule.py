@@ -37,7 +37,7 @@ _FIRST_SIZE, _SECOND_SIZE, _FURTHER_KW, _SUMS = range(11 * _ROW, 15 * _ROW, _ROW
 
 @helper
 def _step(state: np.ndarray, lanes: int, plant: Arrays, t: int, now: float, general: bool) -> None:
-    """One step in every lane. Two generators and one meter are in this loop, and without ``general`` no more than that."""
+    """One step in every lane. Without ``general``: no caps, no green rule, at most two generators and one meter."""
     generators, meters = len(plant.generation), len(plant.meter_import)
     first, second = plant.generation[0, t] if generators else 0.0, plant.generation[1, t] if generators > 1 else 0.0
     on_import, on_export = (plant.meter_import[0, t], plant.meter_export[0, t]) if meters else (0.0, 0.0)
