@@ -1,0 +1,271 @@
+"""Benders decomposition of a long programme, with binaries only where its relaxation breaks an exclusive pair.
+
+A master programme holds the linking columns and one cut per block and trial, so its optimum is a lower bound. Trials
+lie between the best point so far and the master's (Ben-Ameur and Neto 2007). Where the relaxed optimum has both columns
+of a pair above 0, the lesser is held at 0, which gives a true solution. If that leaves a gap, the blocks concerned move
+into the master whole, with a binary for each broken pair, which raises the bound.
+"""
+
+import logging
+import time
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from metaopt.exact.blocks import ZERO, Answer, BlockProgram, split
+from metaopt.exact.linear import LinearProgram
+
+_MOST_PENALTY_RAISES = 4
+_MOST_TRIALS = 500  # in one descent
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Decomposed:
+    """What ``minimise_in_blocks`` found.
+
+    Attributes:
+        status: ``proven`` within the gap that was asked for, or else ``bounded``.
+        objective: Of ``values``; infinite if nothing feasible was found.
+        bound: No feasible point is cheaper.
+        values: Per column, with every exclusive pair kept; empty if nothing feasible was found.
+        binaries: How many pairs needed a binary.
+    """
+
+    status: Literal["proven", "bounded"]
+    objective: float
+    bound: float
+    values: np.ndarray
+    blocks: int
+    trials: int
+    binaries: int
+
+
+def minimise_in_blocks(
+    program: BlockProgram,
+    block_of: np.ndarray,
+    start: np.ndarray,
+    *,
+    penalty: float,
+    gap: float = 1e-4,
+    time_limit_s: float | None = None,
+) -> Decomposed:
+    """Minimise ``program`` with its exclusive pairs kept, to the relative ``gap``.
+
+    ``block_of`` numbers each column's block in order of time, or is ``LINKING``. ``start`` has a value for each column,
+    of which only those that link blocks are read; these need finite bounds. ``penalty`` should exceed the worth of one
+    unit of any link. It is raised if it does not, and no bound depends on it.
+    """
+    search = _Search(program, block_of, penalty, gap, time_limit_s)
+    try:
+        search.run(start[search.linking])
+    except TimeoutError:
+        search.keep(search.centre and search.untangle(search.centre))
+        log.info("time limit: %s", search.progress())
+    values, best = np.empty(0), search.best
+    if best is not None:
+        values = np.empty(program.column_count)
+        values[search.linking] = best.x
+        for block, answer in zip(search.blocks, best.answers, strict=True):
+            values[block.columns] = answer.values
+    return Decomposed(
+        status="proven" if search.proven else "bounded",
+        objective=search.objective,
+        bound=min(search.bound, search.objective),
+        values=values,
+        blocks=len(search.blocks),
+        trials=search.trials,
+        binaries=search.binaries,
+    )
+
+
+@dataclass(frozen=True)
+class _Trial:
+    x: np.ndarray
+    answers: list[Answer]
+    cost: float
+
+    @property
+    def feasible(self) -> bool:
+        return all(answer.miss <= ZERO for answer in self.answers)
+
+
+class _Master:
+    """The linking columns, then one column per block that its cuts bound from below."""
+
+    def __init__(self, search: "_Search", cuts: list[tuple[int, Answer]]) -> None:
+        self.program, self._blocks = LinearProgram(search.offset), search.blocks
+        self.x = search.shared.add_columns_to(self.program, np.arange(len(search.linking)))
+        search.shared.add_rows_to(self.program, self.x)
+        self.costs = self.program.add_columns(len(self._blocks), [block.floor for block in self._blocks], cost=1.0)
+        self.add(cuts)
+
+    def add(self, cuts: list[tuple[int, Answer]]) -> None:
+        if cuts:
+            columns = [np.append(self._blocks[number].links, self.costs[number]) for number, _ in cuts]
+            factors = np.concatenate([np.append(-answer.slopes, 1.0) for _, answer in cuts])
+            rows = np.repeat(np.arange(len(cuts)), list(map(len, columns)))
+            least = [answer.cost - answer.slopes @ answer.links for _, answer in cuts]
+            self.program.add_sparse_rows(len(cuts), rows, np.concatenate(columns), factors, least)
+
+    def take_in(self, number: int, pairs: np.ndarray) -> np.ndarray:
+        """Add a block whole, with a binary for each of these pairs. Returns its columns."""
+        block, program = self._blocks[number], self.program
+        count, upper = len(block.columns), block.part.upper
+        own = block.part.add_columns_to(program, np.arange(count), priced=False)
+        block.part.add_rows_to(program, np.concatenate([own, block.links]))
+        program.add_row([(self.costs[number], 1.0), (own, -block.part.cost[:count])], lower=0.0)
+        (first, second), choice = pairs.T, program.add_columns(len(pairs), upper=1.0, integer=True)
+        program.add_rows([(own[first], 1.0), (choice, -upper[first])], upper=0.0)
+        program.add_rows([(own[second], 1.0), (choice, upper[second])], upper=upper[second])
+        return own
+
+
+class _Search:
+    def __init__(
+        self, program: BlockProgram, block_of: np.ndarray, penalty: float, gap: float, time_limit_s: float | None
+    ) -> None:
+        self._deadline = time.perf_counter() + (np.inf if time_limit_s is None else time_limit_s)
+        self.linking, self.shared, self.blocks = split(program.arrays(), program.pairs, block_of)
+        self.offset, self.gap, self.trials, self.binaries = program.offset, gap, 0, 0
+        self.best: _Trial | None = None
+        self.centre: _Trial | None = None
+        self._cuts: list[tuple[int, Answer]] = []  # only those that hold with every column open
+        self._watched = [np.zeros(len(block.pairs), bool) for block in self.blocks]
+        self._penalty, self._most_penalty = penalty, penalty * 10**_MOST_PENALTY_RAISES
+        for block in self.blocks:
+            block.set_penalty(penalty)
+        self.bound = _Master(self, []).program.solve().bound
+
+    @property
+    def objective(self) -> float:
+        return np.inf if self.best is None else self.best.cost
+
+    @property
+    def proven(self) -> bool:
+        return self.best is not None and self.objective - self.bound <= self.gap * max(abs(self.objective), 1.0)
+
+    def progress(self) -> str:
+        cost = self.objective if self.best or not self.centre else self.centre.cost
+        return f"{self.trials} trials, {self.binaries} binaries, cost {cost:,.2f}, bound {self.bound:,.2f}"
+
+    def _time_left_s(self) -> float:
+        if (left_s := self._deadline - time.perf_counter()) <= 0:
+            raise TimeoutError
+        return left_s
+
+    def run(self, x: np.ndarray) -> None:
+        bound = -np.inf
+        while not self.proven and self.bound < np.inf:
+            self._dive(self._nearest(x))
+            watched = sum(int(marks.sum()) for marks in self._watched)
+            if self.proven or (watched == self.binaries and (self.bound <= bound or not watched)):
+                return
+            bound, self.binaries = self.bound, watched
+            x = self._branch()
+
+    def _nearest(self, x: np.ndarray) -> np.ndarray:
+        """The point within the master's rows whose links are nearest to these, with its other columns cheapest."""
+        master, links = _Master(self, []), np.unique(np.concatenate([block.links for block in self.blocks]))
+        up, down = master.program.add_columns(2 * len(links), cost=self._penalty).reshape(2, -1)
+        master.program.add_rows([(links, 1.0), (up, -1.0), (down, 1.0)], x[links], x[links])
+        return master.program.solve()[master.x]
+
+    def keep(self, trial: _Trial | None) -> None:
+        if trial and trial.feasible and trial.cost < self.objective:
+            self.best = trial
+
+    def _total(self, x: np.ndarray, answers: list[Answer]) -> _Trial:
+        return _Trial(x, answers, self.offset + float(self.shared.cost @ x) + sum(answer.cost for answer in answers))
+
+    def _try(self, x: np.ndarray, master: _Master, known: _Trial | None = None) -> _Trial:
+        answers = []
+        for block in self.blocks:
+            self._time_left_s()
+            answers.append(block.solve(x))
+        cuts = [cut for cut in enumerate(answers) if not known or cut[1] is not known.answers[cut[0]]]
+        master.add(cuts)
+        self._cuts += [cut for cut in cuts if not self.blocks[cut[0]].closed.any()]
+        self.trials += 1
+        return self._total(x, answers)
+
+    def _descend(self, x: np.ndarray) -> _Trial:
+        """The optimum of the relaxation with the columns that are open. It is infeasible only if all else failed."""
+        master, step = _Master(self, self._cuts), 0.3
+        relaxed = not any(block.closed.any() for block in self.blocks)
+        centre = last = self._try(x, master)
+        for _ in range(_MOST_TRIALS):
+            self.centre = centre if centre.feasible else self.centre
+            found = master.program.solve()
+            self.bound = max(self.bound, found.bound) if relaxed else self.bound
+            log.info("decomposition: %s", self.progress())
+            if not found.feasible or found.bound >= self.objective:
+                break
+            room, enough = centre.cost - found.bound, self.gap / 10 * max(abs(centre.cost), 1.0)
+            if room <= enough and centre.feasible:
+                break
+            target = found[master.x]
+            last = self._try(target if room <= enough else centre.x + step * (target - centre.x), master, last)
+            if last.feasible and last.cost - found.bound <= enough:
+                return last
+            if last.cost - found.bound <= 1e-9 * abs(last.cost):  # at this penalty, missing a link pays
+                if not self._raise_penalty():
+                    break
+                centre = last = self._try(last.x, master)
+            elif last.cost < centre.cost:
+                centre, step = last, min(1.5 * step, 1.0) if centre.cost - last.cost > 0.3 * step * room else step
+            else:
+                step = max(0.7 * step, 0.2)
+        return centre
+
+    def _raise_penalty(self) -> bool:
+        if self._penalty >= self._most_penalty:
+            return False
+        self._penalty *= 10
+        for block in self.blocks:
+            block.set_penalty(self._penalty)
+        return True
+
+    def untangle(self, trial: _Trial) -> _Trial:
+        """With the same links, close columns until no pair is broken. Pairs for which that costs are watched."""
+        answers = []
+        for block, answer, watched in zip(self.blocks, trial.answers, self._watched, strict=True):
+            before, seen, was_open = answer.cost, np.zeros_like(watched), not block.closed.any()
+            while (broken := block.broken(answer)).any():
+                seen |= broken
+                block.close_lesser(broken, answer.values)
+                answer = block.solve(trial.x)
+            if answer.cost > before + 1e-9 * max(abs(before), 1.0):
+                watched |= seen
+            elif was_open:
+                block.reopen()
+            answers.append(answer)
+        return self._total(trial.x, answers)
+
+    def _dive(self, x: np.ndarray) -> None:
+        """Descend and untangle by turns, until untangling costs next to nothing."""
+        while True:
+            relaxed = self._descend(x)
+            self.keep(untangled := self.untangle(relaxed))
+            settled = untangled.feasible and untangled.cost - relaxed.cost <= self.gap / 10 * abs(relaxed.cost)
+            if settled or not relaxed.feasible or untangled.cost <= relaxed.cost or relaxed.cost >= self.objective:
+                return
+            x = relaxed.x
+
+    def _branch(self) -> np.ndarray:
+        """Solve the master with binaries for the watched pairs. Returns its links, and closes what it closes."""
+        log.info("branch and bound: %s", self.progress())
+        master, taken = _Master(self, self._cuts), {}
+        for number, (block, watched) in enumerate(zip(self.blocks, self._watched, strict=True)):
+            block.reopen()
+            if watched.any():
+                taken[number] = master.take_in(number, block.pairs[watched])
+        found = master.program.solve(self._time_left_s(), gap=self.gap / 2)
+        self.bound = max(self.bound, found.bound)
+        if not found.feasible:
+            return np.clip(0.0, self.shared.lower, self.shared.upper)
+        for number, own in taken.items():
+            self.blocks[number].close_lesser(self._watched[number], found[own])
+        return found[master.x]
