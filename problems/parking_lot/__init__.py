@@ -1,0 +1,5 @@
+"""The energy supply of a car park with chargers (Jakus, Vasilj and Jolevski 2023)."""
+
+from .problem import ParkingLot
+
+__all__ = ["ParkingLot"]

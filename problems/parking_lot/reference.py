@@ -1,0 +1,160 @@
+"""The proven optimum, and how much of the heuristic's distance from it is sizing and how much operation."""
+
+from __future__ import annotations
+
+import logging
+import time
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from metaopt.core.problem import Reference, Status
+from metaopt.exact.decomposition import Decomposed, minimise_in_blocks
+
+from . import report
+from .lot import Schedule, Sizes
+from .money import SIZES
+from .programme import Programme
+
+if TYPE_CHECKING:
+    from .problem import ParkingLot
+
+ROUNDING_KW = 1e-7
+"""The heuristic's excess up to this is rounding, as it is for the constraint ``connection``."""
+
+_SOLVER_ROUNDING_KW = 1e-5
+
+log = logging.getLogger(__name__)
+
+
+class Solver:
+    """The stages of one reference, which share a time limit."""
+
+    def __init__(self, problem: ParkingLot, time_limit_s: float | None = None) -> None:
+        self.problem, self.lot = problem, problem.lot
+        self.bounds = np.array([problem.space.span(name) for name in SIZES])
+        self._deadline = time.perf_counter() + (np.inf if time_limit_s is None else time_limit_s)
+
+    @property
+    def left_s(self) -> float:
+        return self._deadline - time.perf_counter()
+
+    def rank(self, schedule: Schedule) -> tuple[float, float]:
+        """Less is better: first the excess over the connection, then the cost."""
+        return schedule.excess_kw * (schedule.excess_kw > ROUNDING_KW), self.lot.present_cost(schedule)
+
+    def _fitted(self, schedule: Schedule) -> Schedule:
+        """With the connection that it needs, as far as the bounds allow."""
+        needed_kw = float(np.clip(schedule.sizes.connection_kw + schedule.excess_kw, *self.bounds[2]))
+        return replace(schedule, sizes=schedule.sizes._replace(connection_kw=needed_kw))
+
+    def search(self, start: Sizes, reach: float, evaluations: int) -> Schedule:
+        """The best sizes for heuristic operation by Nelder-Mead, whose first steps are the share ``reach`` of each."""
+        from scipy.optimize import minimize
+
+        operate, (least, most) = self.problem.heuristic.operate, self.bounds.T
+        free, found = np.flatnonzero(least < most), [operate(start)]
+
+        def merit(x: np.ndarray) -> float:
+            if self.left_s <= 0:
+                raise TimeoutError
+            sizes = least.copy()
+            sizes[free] = x
+            schedule = self._fitted(operate(Sizes(*sizes.tolist())))
+            excess_kw, cost = rank = self.rank(schedule)
+            found[:] = [*found[:1], schedule] if len(found) < 2 or rank < self.rank(found[1]) else found
+            return cost + self.penalty * excess_kw
+
+        x = np.array(start)[free]
+        steps = np.minimum(reach * np.maximum(x, self.lot.annual_kwh / 8760), (most - least)[free] / 2)
+        simplex = np.vstack([x, x + np.diag(np.where(x + steps > most[free], -steps, steps))])
+        options = {"initial_simplex": simplex, "maxfev": evaluations, "xatol": 1e-3}
+        with suppress(TimeoutError):
+            if len(free):
+                minimize(merit, x, method="Nelder-Mead", bounds=self.bounds[free], options=options)
+        # A fitted connection can change what the heuristic does, so each result is operated as it would be evaluated.
+        return min([found[0], operate(found[-1].sizes)], key=self.rank)
+
+    def rough(self) -> Schedule:
+        """A start for the programme, from a short search."""
+        mean_kw = self.lot.annual_kwh / 8760
+        guess = np.clip(np.array([5, 8, 5]) * mean_kw, *self.bounds.T)
+        return self.search(Sizes(*guess.tolist()), 0.5, 60)
+
+    @property
+    def penalty(self) -> float:
+        """More than one kW of any size or peak is worth."""
+        per_kw = [slope for demand in self.lot.tariff.demands for _, slope in demand.hinges]
+        return 2 * float(self.lot.unit_costs.max() + self.lot.bill_factor * sum(per_kw)) + 1.0
+
+    def optimise(self, bounds: np.ndarray, start: Schedule) -> tuple[Schedule, Decomposed]:
+        """The better of ``start`` and the programme's best schedule for sizes within ``bounds``."""
+        programme = Programme(self.lot, bounds)
+        found = self._solve(programme, start, self.penalty, self.problem.proof_gap)
+        if not len(found.values):
+            return start, found
+        best = programme.schedule(found.values)
+        return (start if self.rank(start) < (0, found.objective) else best), found
+
+    def least_connection(self, start: Schedule) -> tuple[Schedule, float]:
+        """The schedule that needs the least connection, and a bound on that, where ``start`` exceeds the largest."""
+        needed_kw = start.sizes.connection_kw + start.excess_kw
+        programme = Programme(self.lot, np.vstack([self.bounds[:2], [self.bounds[2, 1], needed_kw + 1]]))
+        program = programme.program
+        program.set_costs(np.arange(program.column_count), np.arange(program.column_count) == programme.sizes[2])
+        found = self._solve(programme, start, 100.0, 1e-5)
+        best = self._fitted(programme.schedule(found.values)) if len(found.values) else start
+        return best, found.bound - program.offset
+
+    def _solve(self, programme: Programme, start: Schedule, penalty: float, gap: float) -> Decomposed:
+        links = programme.block_of, programme.links(start)
+        return minimise_in_blocks(programme.program, *links, penalty=penalty, gap=gap, time_limit_s=self.left_s)
+
+
+def find_reference(problem: ParkingLot, time_limit_s: float | None) -> Reference:
+    solver = Solver(problem, time_limit_s)
+    start = rough = solver.rough()
+    if start.excess_kw > ROUNDING_KW:
+        log.info("the heuristic exceeds the connection; looking for the least that any schedule needs")
+        start, least_kw = solver.least_connection(start)
+        if least_kw > solver.bounds[2, 1] + _SOLVER_ROUNDING_KW:
+            method = f"a linear programme, by which every schedule needs a connection of {least_kw:.2f} kW or more"
+            return Reference("infeasible", start.sizes._asdict(), method, values=_values(problem, start))
+    best, found = solver.optimise(solver.bounds, start)
+
+    def gap(schedule: Schedule) -> float:
+        cost = problem.lot.present_cost(schedule)
+        return np.inf if schedule.excess_kw > _SOLVER_ROUNDING_KW else max(cost - found.bound, 0) / max(abs(cost), 1.0)
+
+    split = _split(solver, best, rough) if gap(best) <= problem.proof_gap else None
+    best = split.optimum if split else best
+    values, sections = _values(problem, best), report.optimum_sections(problem.lot, best)
+    if split:
+        values |= split.losses
+        sections.insert(0, report.gap_section(problem.lot, split))
+    method = f"the paper's MILP on HiGHS, in {found.blocks} blocks of days with {found.binaries or 'no'} binaries"
+    method += f", to within {100 * gap(best):.2g} % of its bound" if gap(best) < 1 else ""
+    status: Status = "proven" if gap(best) <= problem.proof_gap else "bounded"
+    bound = min(found.bound, values["net_present_cost"]) if gap(best) < np.inf else found.bound
+    return Reference(status, best.sizes._asdict(), method, bound, values=values, sections=sections)
+
+
+def _values(problem: ParkingLot, schedule: Schedule) -> dict[str, float]:
+    values = problem.outputs(schedule) | problem.measures(schedule)
+    return values | ({"connection": 0.0} if abs(values["connection"]) <= _SOLVER_ROUNDING_KW else {})
+
+
+def _split(solver: Solver, best: Schedule, rough: Schedule) -> report.GapSplit | None:
+    """Operate the heuristic's best sizes optimally. None if it has no feasible sizes, or if time runs out."""
+    log.info("sizing for heuristic operation, to split its gap")
+    heuristic = min([rough, solver.search(best.sizes, 0.15, 150)], key=solver.rank)
+    if heuristic.excess_kw > ROUNDING_KW or solver.left_s <= 0:
+        return None
+    fixed = np.repeat(np.array(heuristic.sizes)[:, None], 2, axis=1)
+    operated, found = solver.optimise(fixed, heuristic)
+    if found.status != "proven":
+        return None
+    schedules = min([best, operated], key=solver.lot.present_cost), operated, heuristic
+    return report.GapSplit(*schedules, *(solver.lot.present_cost(schedule) for schedule in schedules))
