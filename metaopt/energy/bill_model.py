@@ -1,0 +1,283 @@
+"""A compiled tariff as columns and rows: for dispatch under caps on its peaks, or for a whole linear programme.
+
+Both statements are relaxations: at their least they never exceed the bill of the same profile. So an optimum over
+them bounds the true one, and it is proven when the tariff engine bills its schedule at that bound.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from metaopt.energy.dispatch import Cap
+from metaopt.energy.tariff import CompiledTariff
+from metaopt.energy.tariff.structure import Demand, EnergyTiers, Hinges
+from metaopt.exact.expression import Expression, NamedProgram
+from metaopt.exact.two_stage import Column, Row
+
+Values = Mapping[str, float]
+
+
+class DemandModel:
+    """The demand and fixed charges, over a column for each billed peak. Dispatch adds the buy and sell prices.
+
+    ``most_kw`` is the most that a step can import. Every name begins with ``prefix``. A contracted demand that the
+    tariff leaves open is a column too: it caps import, unless the tariff prices an excess.
+
+    Attributes:
+        amounts: What each (month, item) adds to the bill.
+        peaks: The number in the tariff of each column that stands for a peak.
+    """
+
+    def __init__(self, tariff: CompiledTariff, most_kw: float, prefix: str = "") -> None:
+        self.tariff, self.prefix = tariff.up_to(most_kw), prefix
+        self.most_kw = most_kw = 1.001 * most_kw + 1e-6  # or a peak's bound would take an import limit's shadow price
+        self.columns: list[Column] = []
+        self.rows: list[Row] = []
+        self.peaks: dict[str, int] = {}
+        self.amounts = {(int(m), int(i)): Expression({}, tariff.fixed[m, i]) for m, i in np.argwhere(tariff.fixed)}
+        self._rules: dict[str, Callable[[Values], float]] = {}
+        self._contract = Expression({}, tariff.tariff.contracted_kw or 0.0)
+        self._most_contract_kw = self._contract.constant
+        if is_contract_open(tariff):
+            self._most_contract_kw = most_kw
+            self._contract = self._column(Column(f"{prefix}contract", 0.0, most_kw))
+        for demand in self.tariff.demands:
+            if any(slope for _, slope in demand.hinges):
+                self._charge(demand.month, demand.item, self._demand(demand))
+
+    @property
+    def cost(self) -> Expression:
+        return sum(self.amounts.values(), Expression())
+
+    @property
+    def caps(self) -> dict[str, Cap]:
+        """The columns that limit import, with the steps in which each holds."""
+        steps = np.arange(self.tariff.axis.steps)
+        caps = {name: Cap(np.isin(steps, self.tariff.peaks[number].steps)) for name, number in self.peaks.items()}
+        return caps | {name: Cap() for name in self._contract.terms if not _prices_excess(self.tariff)}
+
+    def values(self, import_kw: np.ndarray, export_kw: np.ndarray) -> dict[str, float]:
+        """Every column's value at which this statement bills that profile."""
+        values = self._measured(import_kw, export_kw)
+        for name, rule in self._rules.items():
+            values[name] = float(rule(values))
+        return values
+
+    def peak_values(self, import_kw: np.ndarray) -> dict[str, float]:
+        """The highest step under each peak's column, which is what a cap must allow."""
+        return {name: float(import_kw[self.tariff.peaks[number].steps].max()) for name, number in self.peaks.items()}
+
+    def _measured(self, import_kw: np.ndarray, export_kw: np.ndarray) -> dict[str, float]:
+        contract = {name: contract_for(self.tariff, import_kw) or 0.0 for name in self._contract.terms}
+        return self.peak_values(import_kw) | contract
+
+    def _column(self, column: Column, rule: Callable[[Values], float] | None = None) -> Expression:
+        self.columns.append(column)
+        if rule:
+            self._rules[column.name] = rule
+        return Expression.of(column.name)
+
+    def _name(self, kind: str) -> str:
+        return f"{self.prefix}{kind}{len(self.columns)}"
+
+    def _at_most_zero(self, expression: Expression, scale: float) -> None:
+        self.rows.append(expression.row(f"{self.prefix}row{len(self.rows)}", scale))
+
+    def _charge(self, month: int, item: int, amount: Expression) -> None:
+        self.amounts[month, item] = self.amounts.get((month, item), Expression()) + amount
+
+    def _peak(self, number: int) -> Expression:
+        name = f"{self.prefix}peak{number}"
+        if name not in self.peaks:
+            self.peaks[name] = number
+            self._column(Column(name, 0.0, self.most_kw))
+        return Expression.of(name)
+
+    def _largest(self, parts: Sequence[Expression], least: float, most: float, scale: float) -> Expression:
+        """A column that is at least ``least`` and each of ``parts``."""
+        column = Column(self._name("largest"), least, most)
+        largest = self._column(column, lambda values: max([least, *(part(values) for part in parts)]))
+        for part in parts:
+            self._at_most_zero(part - largest, scale)
+        return largest
+
+    def _demand(self, demand: Demand) -> Expression:
+        parts = [self._peak(peak) * share - self._contract * demand.excess for peak, share in demand.links]
+        parts += [self._contract * demand.contract_share] if demand.contract_share else []
+        most = max(self.most_kw, demand.floor_kw, self._most_contract_kw * demand.contract_share)
+        plain = len(parts) == 1 and not (demand.floor_kw or demand.excess)
+        billed = parts[0] if plain else self._largest(parts, demand.floor_kw, most, most)
+        above = (self._hinge(billed - edge, slope, -edge, most - edge) for edge, slope in demand.hinges[1:])
+        return sum(above, billed * demand.hinges[0][1])
+
+    def _hinge(self, quantity: Expression, slope: float, low: float, high: float) -> Expression:
+        """``slope * max(quantity, 0)``, for a quantity from ``low`` to ``high``. A falling price takes a binary."""
+        if not slope or high <= 0:
+            return Expression()
+        if slope > 0:
+            return self._largest([quantity], 0.0, high, high) * slope
+        above = self._column(Column(self._name("above"), 0, 1, integer=True), lambda values: quantity(values) > 0)
+        part = self._column(Column(self._name("part"), 0.0, high), lambda values: max(quantity(values), 0.0))
+        self._at_most_zero(part - above * high, high)
+        self._at_most_zero(part - quantity + (1.0 - above) * low, high)
+        return part * slope
+
+
+class BillModel(DemandModel):
+    """The whole bill. ``most_export_kw`` is the most that a step can export.
+
+    Attributes:
+        is_bound: False for the one term that has no relaxation here, netted tiers that periods share unequally.
+    """
+
+    def __init__(self, tariff: CompiledTariff, most_kw: float, most_export_kw: float, prefix: str = "") -> None:
+        super().__init__(tariff, most_kw, prefix)
+        self.is_bound, self._most_export_kw = True, most_export_kw
+        self._meters: dict[str, tuple[slice, np.ndarray, np.ndarray]] = {}
+        for number, month in enumerate(tariff.months):
+            for rate in tariff.rates:
+                price, paid = rate.price[month.steps], tariff.items[rate.item].kind == "export"
+                self._charge(
+                    number, rate.item, self._meter(month.steps, price * (not paid), -price * (paid or rate.netted))
+                )
+            self._tiers(number, [tiers for tiers in self.tariff.tiers if tiers.month == number])
+        for surplus in tariff.surpluses:
+            months = tariff.months[surplus.months]
+            steps = slice(months[0].steps.start, months[-1].steps.stop)
+            ones = np.ones(steps.stop - steps.start)
+            hours = len(ones) * tariff.axis.step_hours
+            paid_for = self._hinge(
+                self._meter(steps, -ones, ones), -surplus.price, -most_kw * hours, most_export_kw * hours
+            )
+            self._charge(surplus.months.stop - 1, surplus.item, paid_for)
+        for floor in tariff.floors:
+            cells = [(m, i) for m in range(len(tariff.months))[floor.months] for i in floor.over]
+            reached = sum((self.amounts[cell] for cell in cells if cell in self.amounts), Expression())
+            self._charge(floor.months.stop - 1, floor.item, self._largest([floor.amount - reached], 0.0, np.inf, 1.0))
+
+    def add_to(self, named: NamedProgram, imports: np.ndarray, exports: np.ndarray) -> None:
+        """State the bill of the profile in these columns, after which ``cost`` can be used in ``named``.
+
+        Where export pays more than import costs, the caller must keep a step from doing both.
+        """
+        named.add_columns(self.columns)
+        hours, program = self.tariff.axis.step_hours, named.program
+        for name, (steps, on_import, on_export) in self._meters.items():
+            named.sums[name] = [(imports[steps], on_import * hours), (exports[steps], on_export * hours)]
+        for row in self.rows:
+            named.add_row(row)
+        for name, number in self.peaks.items():
+            means = self.tariff.interval_means(self.tariff.peaks[number]).tocoo()
+            count = means.shape[0]
+            columns = np.append(imports[means.col], np.full(count, named.places[name]))
+            factors = np.append(means.data, np.full(count, -1.0))
+            program.add_sparse_rows(count, np.append(means.row, np.arange(count)), columns, factors, upper=0.0)
+        for name in self._contract.terms if not _prices_excess(self.tariff) else ():
+            program.add_rows([(imports, 1.0), (named.places[name], -1.0)], upper=0.0)
+
+    def _measured(self, import_kw: np.ndarray, export_kw: np.ndarray) -> dict[str, float]:
+        peak_kw = self.tariff.peak_kw(import_kw[None])[0]
+        means = {name: float(peak_kw[number]) for name, number in self.peaks.items()}
+        return (
+            super()._measured(import_kw, export_kw)
+            | means
+            | {
+                name: float(import_kw[steps] @ on_import + export_kw[steps] @ on_export) * self.tariff.axis.step_hours
+                for name, (steps, on_import, on_export) in self._meters.items()
+            }
+        )
+
+    def _meter(self, steps: slice, per_import_kwh: np.ndarray, per_export_kwh: np.ndarray) -> Expression:
+        if not (per_import_kwh.any() or per_export_kwh.any()):
+            return Expression()
+        name = f"{self.prefix}meter{len(self._meters)}"
+        self._meters[name] = steps, per_import_kwh, per_export_kwh
+        return Expression.of(name)
+
+    def _tiers(self, month: int, tiers: list[EnergyTiers]) -> None:
+        for own in tiers:
+            if not own.pooled:
+                self._charge(month, own.item, self._blocks(own, own.share, own.hinges))
+        for key in dict.fromkeys((own.netted, own.per_peak) for own in tiers if own.pooled):
+            pool = [own for own in tiers if own.pooled and (own.netted, own.per_peak) == key]
+            cover = np.sum([own.share for own in pool], axis=0)
+            alike = len({own.hinges for own in pool}) == 1 and np.ptp(cover) < 1e-9
+            self.is_bound &= alike or not pool[0].netted
+            self._charge(month, pool[0].item, self._blocks(pool[0], np.ones(len(cover)), _least_hinges(pool)))
+
+    def _blocks(self, tiers: EnergyTiers, share: np.ndarray, hinges: Hinges) -> Expression:
+        kwh = self._meter(self.tariff.months[tiers.month].steps, share, -share * tiers.netted)
+        hours = share.sum() * self.tariff.axis.step_hours
+        low, high = -self._most_export_kw * hours * tiers.netted, self.most_kw * hours
+        hinge = partial(self._hinge_above, kwh, tiers.per_peak, low, high)
+        return sum((hinge(edge, slope) for edge, slope in hinges), Expression())
+
+    def _hinge_above(
+        self, kwh: Expression, per_peak: int | None, low: float, high: float, edge: float, slope: float
+    ) -> Expression:
+        if per_peak is None:
+            return self._hinge(kwh - edge, slope, low - edge, high - edge)
+        return self._hinge(kwh - self._peak(per_peak) * edge, slope, low - edge * self.most_kw, high)
+
+
+def _least_hinges(pool: list[EnergyTiers]) -> Hinges:
+    """Each pooled item bills its own part of its hinges on all kWh. At each edge, take the step that costs least."""
+    slopes = [dict(own.hinges) for own in pool]
+    shares = np.array([own.share for own in pool])
+    edges = sorted({edge for own in slopes for edge in own})
+    return tuple((edge, float((np.array([own.get(edge, 0.0) for own in slopes]) @ shares).min())) for edge in edges)
+
+
+def beyond_dispatch(tariff: CompiledTariff) -> Iterator[tuple[str, bool]]:
+    """What a ``DemandModel`` with the buy and sell prices leaves out, each with whether its optimum stays a bound."""
+    if (tariff.sell_price > tariff.buy_price + 1e-12).any():
+        yield "export that pays more than import costs", False
+    if averages_demand(tariff):
+        yield "demand measured over several steps", False
+    if tariff.surpluses:
+        yield "a paid net surplus", False
+    if tariff.tiers:
+        rising = (slope >= 0 and not (own.pooled and own.netted) for own in tariff.tiers for _, slope in own.hinges)
+        yield "energy tiers", all(rising)
+    if tariff.floors:
+        yield "a minimum bill or lost net-metering credit", True
+
+
+def averages_demand(tariff: CompiledTariff) -> bool:
+    return bool(tariff.demands) and len(tariff.interval_starts) < tariff.axis.steps
+
+
+def loses_credit(tariff: CompiledTariff) -> bool:
+    """Whether net metering keeps the year's energy, at the buy and sell prices, from costing less than nothing."""
+    earns = (
+        tariff.items[rate.item].kind == "export" or rate.price.min() < 0 for rate in tariff.rates if not rate.netted
+    )
+    return any(rate.netted for rate in tariff.rates) and not any(earns)
+
+
+def is_contract_open(tariff: CompiledTariff) -> bool:
+    return tariff.needs_contract and tariff.tariff.contracted_kw is None
+
+
+def _prices_excess(tariff: CompiledTariff) -> bool:
+    return any(demand.excess for demand in tariff.demands)
+
+
+def contract_for(tariff: CompiledTariff, import_kw: np.ndarray) -> float | None:
+    """The cheapest contracted demand for a profile, where the tariff leaves it open. Else None."""
+    if not is_contract_open(tariff):
+        return None
+    if not _prices_excess(tariff):
+        return float(import_kw.max())
+    peak_kw, kinks = tariff.peak_kw(import_kw[None])[0], [0.0]
+    for demand in tariff.demands:
+        levels = [demand.floor_kw, *(edge for edge, _ in demand.hinges)]
+        measured = max((peak_kw[peak] * share for peak, share in demand.links), default=0.0)
+        if demand.excess:
+            kinks += [measured - level for level in levels]
+        elif demand.contract_share:
+            kinks += [level / demand.contract_share for level in (measured, *levels)]
+    choices = np.unique(np.clip(kinks, 0.0, import_kw.max()))
+    bills = tariff.total(np.broadcast_to(import_kw, (len(choices), len(import_kw))), contracted_kw=choices)
+    return float(choices[bills.argmin()])
