@@ -1,0 +1,5 @@
+"""Any site, from its own files to a decision."""
+
+from .problem import Site
+
+__all__ = ["Site"]

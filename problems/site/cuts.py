@@ -1,0 +1,115 @@
+"""The quick road: cutting planes over optimal dispatch, with a cap for each billed peak among the master's columns."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from metaopt.energy.bill_model import loses_credit
+from metaopt.energy.dispatch import Plant
+from metaopt.exact.cutting_planes import minimise
+from metaopt.exact.expression import Expression
+from metaopt.exact.kelley import settle
+from metaopt.exact.two_stage import Column
+
+from .model import Flows
+from .oracle import YearsOracle
+from .plants import Plants
+from .question import Answer, Question
+
+METHOD = "cutting planes over optimal dispatch"
+
+
+class Cuts:
+    """Flexible sessions stay where the rule places them."""
+
+    def __init__(self, plants: Plants) -> None:
+        self._plants, tariff = plants, plants.model.year.tariff
+        self._block_starts: list[int] = []
+        if tariff and plants.shaves:
+            self._block_starts = [month.steps.start for month in tariff.months]
+            if any(charge.peak_over == "day" for charge in tariff.tariff.demand):
+                self._block_starts += np.flatnonzero(np.diff(tariff.axis.index.day, prepend=0)).tolist()
+        self._most_credit = 0.0
+        if tariff and loses_credit(tariff):
+            most_kw = np.maximum(plants.most_import_kw, plants.most_export_kw)
+            self._most_credit = float(np.abs(tariff.buy_price) @ most_kw) * tariff.axis.step_hours
+        self._charges = [
+            demands.cost * worth for demands, worth in zip(plants.demands, plants.model.worth, strict=False)
+        ]
+
+    def solve(
+        self,
+        question: Question,
+        start: Mapping[str, float],
+        years: Sequence[Flows],
+        *,
+        tolerance: float = 1e-8,
+        time_limit_s: float | None = None,
+    ) -> Answer:
+        """The search begins at the design ``start``, operated as in ``years``. That is the answer if HiGHS fails."""
+        plants, site = self._plants, self._plants.model.site
+        operated = plants.with_sessions(plants.capped if question.has_bills else plants.bare, start)
+        columns, objective, limits, rows = question.stated(sum(self._charges, Expression.of("cost")))
+        first = {**start, "granted": float(site.granted(question.investment(start)))}
+        for demands, flows in zip(plants.demands if question.has_bills else (), years, strict=False):
+            columns += demands.columns
+            rows += demands.rows
+            first |= demands.values(flows["import_kw"], flows["export_kw"])
+        try:
+            result = minimise(
+                self._oracle(operated) if question.has_bills else YearsOracle(operated, plants.sizes, ()),
+                [*columns, *plants.columns],
+                objective.terms,
+                [*limits, *rows],
+                offset=objective.constant,
+                starts=[first],
+                tolerance=tolerance,
+                time_limit_s=time_limit_s,
+                unpriced=["unserved_limit"] if site.tariff and not site.limits.unserved_share else [],
+            )
+        except ArithmeticError as error:
+            logging.getLogger(__name__).info("site: cutting planes gave up: %s", error)
+            return Answer(dict(start), list(years), -np.inf, False)
+        design = {column.name: result.design[column.name] for column in question.variables}
+        found = plants.flows(operated, result.design, result.mix)
+        return Answer(design, found, result.bound, result.status != "bounded", result.shadow_prices)
+
+    def shave(self, design: Mapping[str, float], gap: float) -> list[Flows]:
+        """One design's operation under the best caps, to ``gap`` of the typical cost, with no limit on any total."""
+        plants, model = self._plants, self._plants.model
+        operated = plants.with_sessions(plants.capped, design)
+        fixed = [*(Column(name, value, value) for name, value in design.items()), *plants.columns]
+        caps: dict[str, float] = {}
+        for k, (plant, demands) in enumerate(zip(operated, plants.demands, strict=True)):
+            net_kw = plant.load_kw - sum(plants.generation_kw(design, k).values())
+            low, high = (
+                demands.peak_values(np.maximum(net_kw - kw, 0.0)) for kw in (plants.sized(design)["battery_kw"], 0)
+            )
+            columns = [replace(c, lower=min(low.get(c.name, c.lower), c.upper)) for c in demands.columns]
+            start = {c.name: c.upper for c in (*fixed, *columns)} | {
+                name: (low[name] + kw) / 2 for name, kw in high.items()
+            }
+            oracle = self._oracles[k] if operated is plants.capped else self._oracle([plant])
+            prices = {"cost": 1.0, "unserved_kwh": self._penalty(k)}
+            within = gap * model.typical_cost / len(operated)
+            found = settle(
+                oracle, [*fixed, *columns], self._charges[k].terms, demands.rows, prices, start, within=within
+            )
+            caps |= {name: kw for name, kw in found.items() if name not in design}
+        return plants.flows(operated, {**design, **caps})
+
+    @cached_property
+    def _oracles(self) -> list[YearsOracle]:
+        return [self._oracle([plant]) for plant in self._plants.capped]
+
+    def _oracle(self, operated: Sequence[Plant]) -> YearsOracle:
+        return YearsOracle(operated, self._plants.sizes, self._block_starts, self._most_credit)
+
+    def _penalty(self, k: int) -> float:
+        """More than a kWh above the caps could save: every demand charge of the year, and the dearest energy."""
+        a, charges = self._plants.bare[k].arrays, self._charges[k].terms.values()
+        saved = sum(map(abs, charges)) / a.step_hours + a.cost_weight[0] * np.abs(a.buy).max()
+        return float(2 * saved / (a.share[0] * a.efficiency**2))

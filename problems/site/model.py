@@ -1,0 +1,169 @@
+"""The site's objectives and limits, stated once for evaluation and for every road to the optimum.
+
+They are affine in the variables, the ``grant``, and these totals of operation: ``bills``, the present value of all
+years' bills, and the yearly means ``import_kwh``, ``export_kwh``, ``net_import_kwh``, ``unserved_kwh`` and ``co2_kg``.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from metaopt.core.problem import Constraint, Objective
+from metaopt.energy.finance import capital_recovery_factor
+from metaopt.energy.investment import investment_metrics
+from metaopt.energy.lifecycle import Asset, sample_years
+from metaopt.exact.expression import Expression
+
+from .settings import Settings
+from .sizes import Sizes
+from .year import Baseline, Year
+
+Flows = dict[str, np.ndarray]
+"""One simulated year, under the names of ``schedule``, with ``ev_kw`` for the vehicles' part of ``load_kw``."""
+
+TOTALS = ("bills", "import_kwh", "export_kwh", "net_import_kwh", "unserved_kwh", "co2_kg")
+
+
+class Model:
+    """Attributes:
+    simulated: The years that are operated, counted from 0.
+    spread: Each project year's weights on those.
+    worth, share: Each simulated year's weight in the present value of the bills, and in the yearly means.
+    left: Per asset, the share of its nameplate that is left in each simulated year.
+    """
+
+    def __init__(self, site: Settings) -> None:
+        self.site, self.year = site, Year(site)
+        self.sizes = Sizes(site, self.year)
+        wear = {key: (getattr(site, key) or Asset()).left(site.years) for key in ("pv", "wind", "battery")}
+        self.simulated, self.spread = sample_years(np.array(list(wear.values())), site.simulated_years)
+        self.left = {key: values[self.simulated] for key, values in wear.items()}
+        self.worth = (site.discount * site.escalated(site.price_escalation))[1:] @ self.spread
+        self.share = self.spread.mean(axis=0)
+        self.investment = sum((part.investment for part in self.sizes.parts.values()), Expression())
+        self.critical_kw = site.critical_share * float(self.year.load_kw.mean())
+        self._annuity = float(capital_recovery_factor(site.discount_rate, site.years))
+
+    def _upkeep(self, asset: Asset) -> np.ndarray:
+        return np.sum(list(self.site.upkeep(asset).values()), axis=0)
+
+    def _baseline_connection(self, baseline: Baseline) -> np.ndarray:
+        """The flows of the connection that business as usual would add, bought in cash."""
+        site = self.site
+        if site.grid is None:
+            return np.zeros(site.years + 1)
+        return baseline.added_grid_kw * site.grid.cost_per_kw * (self._upkeep(site.grid) - np.eye(site.years + 1)[0])
+
+    def present_cost(self, baseline: Baseline) -> float:
+        return float(self.worth.sum() * baseline.bill - self._baseline_connection(baseline) @ self.site.discount)
+
+    @cached_property
+    def outputs(self) -> dict[str, Expression]:
+        site, year, total = self.site, self.year, Expression.of
+        cost = total("bills") + (self.investment - total("grant")) * (1 - site.loan @ site.discount)
+        for part in self.sizes.parts.values():
+            cost -= part.investment * (self._upkeep(part.asset) @ site.discount)
+        outputs = {"npv": self.present_cost(year.baseline) - cost} if site.tariff else {}
+        outputs |= {"net_annual_cost": cost * self._annuity, "lcoe_per_kwh": cost * self._annuity / year.load_kwh}
+        if year.ev_kwh:
+            others = self.present_cost(year.baseline_without_vehicles)
+            outputs["lcoc_per_kwh"] = (cost - others) * self._annuity / year.ev_kwh
+        outputs |= {
+            "co2_t_per_year": total("co2_kg") / 1000,
+            "self_sufficiency": 1 - (total("import_kwh") + total("unserved_kwh")) / year.load_kwh,
+            "renewable_share": 1 - (total("net_import_kwh") + total("unserved_kwh")) / year.load_kwh,
+            "unserved_share": total("unserved_kwh") / year.load_kwh,
+            "investment": self.investment,
+            "net_present_cost": cost,
+            **{name: total(name) for name in ("import_kwh", "export_kwh", "unserved_kwh")},
+        }
+        outputs |= {name: part.amount for name, part in self.sizes.parts.items() if name not in part.amount.terms}
+        if site.pv:
+            outputs["roof_m2"] = self.sizes.amount("pv_kw") * site.pv.area_m2_per_kw
+        if battery := site.battery:
+            usable = (1 - battery.min_soc) * self.left["battery"].min() * battery.round_trip_efficiency**0.5
+            outputs["autonomy_hours"] = self.sizes.amount("battery_kwh") * usable / self.critical_kw
+        return outputs
+
+    @cached_property
+    def typical_cost(self) -> float:
+        """A present value that sets the scale of money: business as usual, or else a tenth of the largest design."""
+        largest = self.investment({variable.name: variable.upper for variable in self.sizes.variables})
+        return abs(self.present_cost(self.year.baseline)) or largest / 10 or 1.0
+
+    @cached_property
+    def objectives(self) -> list[Objective]:
+        year, unit, annual = self.year, self.site.money_unit, self.typical_cost * self._annuity
+        all_bought_t = float(year.load_kw @ year.co2_kg_per_kwh) * year.axis.step_hours / 1000
+        offered = [
+            Objective("npv", "max", unit, self.typical_cost),
+            Objective("net_annual_cost", "min", f"{unit}/year", annual),
+            Objective("lcoe_per_kwh", "min", f"{unit}/kWh", annual / year.load_kwh),
+            Objective("lcoc_per_kwh", "min", f"{unit}/kWh", annual / year.load_kwh),
+            Objective("co2_t_per_year", "min", "t/year", all_bought_t or 1.0),
+            Objective("self_sufficiency", "max", "fraction", 1.0),
+        ]
+        return [objective for objective in offered if objective.name in self.outputs]
+
+    @cached_property
+    def limits(self) -> dict[Constraint, Expression]:
+        """Each constraint with what must be at most 0."""
+        return dict(self._limits())
+
+    def _limits(self) -> Iterator[tuple[Constraint, Expression]]:
+        limits, money = self.site.limits, self.site.money_unit
+        allowed_kwh = limits.unserved_share * self.year.load_kwh
+        doc = f"limits.unserved_share: at most {100 * limits.unserved_share:g} % of the load, {allowed_kwh:,.0f} kWh"
+        scale = max(allowed_kwh, float(self.year.load_kw.mean()))
+        yield Constraint("unserved_limit", scale, "kWh/year", doc), self.outputs["unserved_kwh"] - allowed_kwh
+        for name, key, output, sign, unit in (
+            ("budget", "budget", "investment", 1, money),
+            ("roof", "roof_m2", "roof_m2", 1, "m2"),
+            ("co2", "co2_t_per_year", "co2_t_per_year", 1, "t/year"),
+            ("renewable", "renewable_share", "renewable_share", -1, "fraction"),
+            ("self_sufficiency", "self_sufficiency", "self_sufficiency", -1, "fraction"),
+            ("autonomy", "autonomy_hours", "autonomy_hours", -1, "h"),
+        ):
+            if (limit := getattr(limits, key)) is not None and output in self.outputs:
+                doc = f"limits.{key}: at {'most' if sign > 0 else 'least'} {limit:,.10g} {unit}".removesuffix(
+                    " fraction"
+                )
+                yield Constraint(f"{name}_limit", limit or 1.0, unit, doc), (self.outputs[output] - limit) * sign
+        if limits.autonomy_hours:
+            doc = "limits.autonomy_hours: the battery has the power for the mean critical load"
+            lack = self.critical_kw - self.sizes.amount("battery_kw")
+            yield Constraint("autonomy_power_limit", self.critical_kw, "kW", doc), lack
+
+    def totals(self, years: Sequence[Flows]) -> dict[str, Any]:
+        """``TOTALS``, and ``yearly_bills`` with the bill of each simulated year at the prices of year 1."""
+        hours = self.year.axis.step_hours
+        sums = {
+            f"{name}_kwh": float(self.share @ [flows[f"{name}_kw"].sum() for flows in years]) * hours
+            for name in ("import", "export", "unserved")
+        }
+        bills = np.array([self.year.bill(flows["import_kw"], flows["export_kw"]) for flows in years])
+        co2_kg = self.share @ [(flows["import_kw"] * self.year.co2_kg_per_kwh).sum() for flows in years] * hours
+        sums |= {"net_import_kwh": sums["import_kwh"] - sums["export_kwh"], "co2_kg": float(co2_kg)}
+        return sums | {"bills": float(self.worth @ bills), "yearly_bills": bills}
+
+    def cash_flows(self, designs: Mapping[str, Any], yearly_bills: np.ndarray) -> dict[str, np.ndarray]:
+        """Against business as usual, by item. Their present value is the NPV."""
+        baseline = self.year.baseline
+        purchases = [(part.asset, part.investment(designs)) for part in self.sizes.parts.values()]
+        items = self.site.cash_flows(purchases, baseline.bill - (yearly_bills[..., None, :] * self.spread).sum(axis=-1))
+        return items | {"Connection avoided": 0 * items["Investment"] - self._baseline_connection(baseline)}
+
+    def results(self, designs: Mapping[str, np.ndarray], totals: Sequence[Mapping[str, Any]]) -> dict[str, np.ndarray]:
+        """Every objective, constraint and metric of a population, from each design's ``totals``."""
+        values = {name: np.array([own[name] for own in totals]) for name in totals[0]}
+        values |= {**designs, "grant": self.site.granted(self.investment(designs))}
+        results = {name: output(values) for name, output in self.outputs.items()}
+        results |= {limit.name: excess(values) for limit, excess in self.limits.items()}
+        if self.site.tariff:
+            net = np.sum(list(self.cash_flows(designs, values["yearly_bills"]).values()), axis=0)
+            net[np.abs(net) < 1e-12 * self.typical_cost] = 0.0
+            results |= {"bill": values["yearly_bills"][:, 0], "bau_bill": self.year.baseline.bill}
+            results |= investment_metrics(net, self.site.discount_rate)
+        return {name: np.zeros(len(totals)) + value for name, value in results.items()}

@@ -1,0 +1,79 @@
+"""The simulated years as one second stage. They share the design, and each has its own peaks."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from metaopt.energy.dispatch import DispatchOracle, Plant
+from metaopt.exact.expression import Expression
+from metaopt.exact.two_stage import Column, Response, Row
+
+
+class YearsOracle:
+    """``sizes`` gives plants' variables in terms of the master's columns; any other is a column of its own name.
+
+    ``most_credit`` is for net metering, where a year's cost cannot fall below 0: it is more than a year's energy can
+    cost or earn. No block's cost is then negative, and columns that sum to 0 carry credit among a year's blocks.
+    """
+
+    def __init__(
+        self,
+        plants: Sequence[Plant],
+        sizes: Mapping[str, Expression],
+        block_starts: Sequence[int],
+        most_credit: float = 0.0,
+    ) -> None:
+        self._oracles, self._netted = [DispatchOracle(plant, block_starts) for plant in plants], most_credit > 0
+        self.floors = self._oracles[0].floors | ({"cost": 0.0} if self._netted else {})
+        self.blocks = sum(oracle.blocks for oracle in self._oracles)
+        self.columns: list[Column] = []
+        self.rows: list[Row] = []
+        meanings = [self._meanings(k, oracle, sizes) for k, oracle in enumerate(self._oracles)]
+        credits = [self._credits(k, oracle, most_credit) for k, oracle in enumerate(self._oracles)]
+        every = [size for own in meanings + credits for size in own]
+        self.variables = list(dict.fromkeys(name for size in every for name in size.terms))
+        self._maps = [(self._matrix(own), np.array([size.constant for size in own])) for own in meanings]
+        self._carried = [self._matrix(own) for own in credits]
+
+    def _meanings(self, k: int, oracle: DispatchOracle, sizes: Mapping[str, Expression]) -> list[Expression]:
+        joints = {column.name: f"y{k}_{column.name}" for column in oracle.columns}
+        means = {name: sizes.get(name, Expression.of(joints.get(name, name))) for name in oracle.variables}
+        self.columns += [Column(name) for name in joints.values()]
+        for row in oracle.rows:
+            excess = sum((means[name] * factor for name, factor in row.terms.items()), Expression({}, -row.upper))
+            self.rows.append(excess.row(f"y{k}_{row.name}"))
+        return list(means.values())
+
+    def _credits(self, k: int, oracle: DispatchOracle, most: float) -> list[Expression]:
+        if not most:
+            return []
+        names, most = (
+            [f"y{k}_credit{block}" for block in range(oracle.blocks)],
+            most * oracle.plant.arrays.cost_weight[0],
+        )
+        self.columns += [Column(name, -most, most) for name in names]
+        self.rows.append(Row(f"y{k}_credits", dict.fromkeys(names, -1.0), scale=1e-4 * most))
+        return [Expression.of(name) for name in names]
+
+    def _matrix(self, expressions: Sequence[Expression]) -> np.ndarray:
+        places = {name: place for place, name in enumerate(self.variables)}
+        matrix = np.zeros((len(expressions), len(places)))
+        for at, expression in enumerate(expressions):
+            matrix[at, [places[name] for name in expression.terms]] = list(expression.terms.values())
+        return matrix
+
+    def __call__(self, design: Mapping[str, float], prices: Mapping[str, float]) -> Response:
+        x = np.array([design[name] for name in self.variables])
+        totals, constants, slopes = dict.fromkeys(self.floors, 0.0), [], []
+        for oracle, (matrix, offset), carried in zip(self._oracles, self._maps, self._carried, strict=True):
+            own = dict(zip(oracle.variables, np.maximum(matrix @ x + offset, 0.0).tolist(), strict=True))
+            response, on_credit = oracle(own, prices), prices["cost"]
+            found = dict(response.totals)
+            if self._netted and found["cost"] < 0:
+                found["cost"] = 0.0
+                if found["unserved_kwh"] * prices["unserved_kwh"]:  # or the master would pay for it with idle credit
+                    response, on_credit = oracle(own, {**prices, "cost": 0.0}), 0.0
+            totals = {name: total + found[name] for name, total in totals.items()}
+            constants.append(response.constants + response.slopes @ offset)
+            slopes.append(response.slopes @ matrix + (on_credit * carried if self._netted else 0.0))
+        return Response(totals, np.concatenate(constants), np.vstack(slopes))

@@ -1,0 +1,134 @@
+"""The site as a problem."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from metaopt.core.problem import Constraint, Objective, Problem, Reference
+from metaopt.core.sections import Section
+from metaopt.core.task import Task
+from metaopt.core.variables import Design, Designs, Real, stack, unstack
+from metaopt.energy.bill_model import contract_for
+from metaopt.energy.outage import survival
+from metaopt.errors import InputError
+
+from .model import Flows, Model
+from .operation import Operator
+from .plants import Plants
+from .settings import ASSUMED_CO2_KG_PER_KWH, Settings
+
+
+class Site(Problem, Settings):
+    """PV, wind, a battery and the grid connection of your own site, from its load, weather and tariff.
+
+    The variables are those of the equipment that the study names. Sizes are what is added to what stands.
+    """
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(self)
+
+    @cached_property
+    def operator(self) -> Operator:
+        return Operator(Plants(self.model, {name: self.space.span(name)[1] for name in self.space.variables}))
+
+    def variables(self) -> Sequence[Real]:
+        self.model.sizes.check(self.bounds)
+        return self.model.sizes.variables
+
+    def objectives(self) -> Sequence[Objective]:
+        return self.model.objectives
+
+    def constraints(self) -> Sequence[Constraint]:
+        return list(self.model.limits)
+
+    def evaluate(self, designs: Designs) -> Mapping[str, np.ndarray]:
+        return self.model.results(designs, [self.model.totals(self.operator.quick(x)) for x in _checked(designs)])
+
+    def metrics(self, designs: Designs) -> Mapping[str, np.ndarray]:
+        """All outputs again, under the thorough operation, so that a reported design loses nothing to haste."""
+        rows = [self.report_values(design, self.operated(design)) for design in _checked(designs)]
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+    def operated(self, design: Design) -> list[Flows]:
+        """Each simulated year's flows, at the least cost within the limits."""
+        return self._thorough(tuple((name, float(design[name])) for name in self.space.variables))
+
+    @cached_property
+    def _thorough(self) -> Callable[[tuple], list[Flows]]:
+        return lru_cache(4)(lambda sizes: self.operator.thorough(dict(sizes)))
+
+    def report_values(self, design: Design, years: list[Flows]) -> dict[str, float]:
+        """Every output of one design that is operated so."""
+        results = self.model.results(stack([design]), [self.model.totals(years)])
+        values, year, first = {name: float(value[0]) for name, value in results.items()}, self.model.year, years[0]
+        values["curtailed_kwh"] = self.model.share @ [f["curtailed_kw"].sum() for f in years] * year.axis.step_hours
+        if year.tariff:
+            values["peak_import_kw"] = first["import_kw"].max()
+            values["outage_survival"] = self.survival(design, first, self.outage_hours)[-1]
+            if (contracted_kw := contract_for(year.tariff, first["import_kw"])) is not None:
+                values["contracted_kw"] = contracted_kw
+        if year.stays is not None:
+            values["ev_shortfall_kwh"] = year.stays.shortfall_kwh().sum()
+        return {name: float(value) for name, value in values.items()}
+
+    def survival(self, design: Design, flows: Flows, hours: float) -> np.ndarray:
+        """Of outages in the first year, by their length in steps."""
+        plants = self.operator.plants
+        sized = plants.sized(design)
+        return survival(
+            sum(plants.generation_kw(design, 0).values(), -self.critical_share * flows["load_kw"]),
+            np.roll(flows["stored_kwh"], 1),
+            plants.bare[0].battery,
+            battery_kw=sized["battery_kw"],
+            battery_kwh=sized["battery_kwh"],
+            step_hours=self.model.year.axis.step_hours,
+            hours=hours,
+        )
+
+    def reference(self, task: Task, time_limit_s: float | None) -> Reference | None:
+        from .reference import find_reference
+
+        return find_reference(self, task, time_limit_s)
+
+    def named_designs(self) -> Mapping[str, Design]:
+        if self.tariff is None:
+            return {}
+        connection = {"grid_kw": self.model.year.baseline.added_grid_kw} if self.grid else {}
+        return {"Nothing built": dict.fromkeys(self.space.variables, 0) | connection}
+
+    def notes(self) -> Sequence[str]:
+        model, year = self.model, self.model.year
+        notes = list(year.notes)
+        if self.tariff is None:
+            notes.append("There is no tariff, so the site is off grid.")
+        else:
+            if self.grid_co2_kg_per_kwh is None:
+                notes.append(
+                    f"The grid's CO2 is assumed to be {ASSUMED_CO2_KG_PER_KWH} kg/kWh. Set grid_co2_kg_per_kwh."
+                )
+            if year.per_kw and self.limits.export_kw != 0 and not (year.sell.any() or self.tariff.surplus_price):
+                notes.append("The tariff has no export price or net metering, so exports earn nothing.")
+            if self.limits.import_kw is not None and (peak_kw := year.baseline.import_kw.max()) > self.limits.import_kw:
+                notes.append(
+                    f"Business as usual, the basis of the NPV, imports {peak_kw:,.1f} kW, above limits.import_kw."
+                )
+        if 1 < len(model.simulated) < self.years:
+            notes.append(
+                f"Years {', '.join(map(str, model.simulated + 1))} are simulated, and those between are interpolated, "
+                f"which errs on the dear side. simulated_years = {self.years} simulates all."
+            )
+        return notes
+
+    def sections(self, design: Design) -> Sequence[Section]:
+        from .report import sections
+
+        return sections(self, design, self.operated(design))
+
+
+def _checked(designs: Designs) -> list[Design]:
+    for name, values in designs.items():
+        if np.min(values) < 0:
+            raise InputError(f"{name} is {np.min(values):g}. A size is 0 or more.")
+    return unstack(designs)

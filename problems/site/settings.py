@@ -1,0 +1,117 @@
+"""The keys of a site."""
+
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import model_validator
+
+from metaopt.core.parameters import Parameters, parameter
+from metaopt.energy.lifecycle import Money
+from metaopt.inputs import Calendar, FactorSource, LoadSource
+from metaopt.inputs.sessions import SessionSource
+from metaopt.inputs.tariff import TariffSource
+from metaopt.inputs.text import read_toml
+
+from .equipment import Connection, Pv, Storage, Wind
+from .loads import SiteLoad
+
+ASSUMED_CO2_KG_PER_KWH = 0.4
+
+_LOADS, _EQUIPMENT = ("load", "ev_load", "sessions"), ("pv", "wind", "battery", "grid")
+
+
+class Limits(Parameters):
+    """What a design must keep to. Yearly amounts are means over the project's years."""
+
+    budget: float | None = parameter(None, "money", "The most investment, before any grant or loan.", ge=0)
+    roof_m2: float | None = parameter(None, "m2", "The room for new PV.", ge=0)
+    import_kw: float | None = parameter(None, "kW", "The most import in any step.", ge=0)
+    export_kw: float | None = parameter(None, "kW", "The most export in any step. 0 forbids export.", ge=0)
+    co2_t_per_year: float | None = parameter(None, "t/year", "The most CO2 from import.", ge=0)
+    renewable_share: float | None = parameter(
+        None, "fraction", "The least share of the load that PV and wind give, exports included. 1 is net zero.", ge=0
+    )
+    self_sufficiency: float | None = parameter(
+        None, "fraction", "The least share of the load that is served without import.", ge=0, le=1
+    )
+    autonomy_hours: float | None = parameter(
+        None, "h", "The least time for which a full battery alone carries the mean critical load.", ge=0
+    )
+    unserved_share: float = parameter(
+        0.0, "fraction", "The most of the load's energy that may go unserved.", source="assumed: none", ge=0, lt=1
+    )
+
+
+class Settings(Money, Calendar):
+    load: SiteLoad | None = parameter(None, "kW", "All that the site uses but for vehicles, before any generation.")
+    ev_load: LoadSource | None = parameter(None, "kW", "A charging load that cannot be moved.")
+    sessions: SessionSource | None = parameter(None, "", "Charging sessions, from a log or drawn at random.")
+    charging: Literal["uncontrolled", "flexible"] = parameter(
+        "uncontrolled",
+        "",
+        "Whether sessions charge at once, or at the best times within their stay.",
+        source="assumed: plain chargers",
+    )
+    tariff: TariffSource | None = parameter(
+        None, "", "A TOML or URDB file, a bundled name, a price per kWh, or a table. Left out: the site is off grid."
+    )
+    grid_co2_kg_per_kwh: FactorSource | None = parameter(
+        None, "kg/kWh", f"The CO2 of import, as a number or a file. Left out: {ASSUMED_CO2_KG_PER_KWH}, assumed."
+    )
+    pv: Pv | None = parameter(None, "", "A weather or output file, or a place, with the price. Left out: no PV.")
+    wind: Wind | None = parameter(None, "", "A wind or output file, or a mean speed, with the price. Left out: none.")
+    battery: Storage | None = parameter(None, "", "Its prices and properties. Left out: no battery.")
+    grid: Connection | None = parameter(None, "", "The price of a larger connection. Left out: it is not sized.")
+    limits: Limits = parameter(Limits(), "", "What a design must keep to.", source="assumed: all load is served")
+    currency: str | None = parameter(None, "", "The label on money. Nothing is converted. Left out: the tariff's.")
+    critical_share: float = parameter(
+        1.0, "fraction", "The share of the load that an outage must not stop.", source="assumed: all", gt=0, le=1
+    )
+    outage_hours: float = parameter(
+        4.0, "h", "The outage whose survival is reported.", source="assumed: a common length", gt=0, le=720
+    )
+    simulated_years: int = parameter(
+        2,
+        "years",
+        "With degradation: how many evenly spread years to simulate, besides those around a replacement. The others "
+        "are interpolated.",
+        source="assumed: the first and the last",
+        ge=2,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _example_if_empty(cls, data: Any) -> Any:
+        """With no load, equipment or tariff at all, those of the bundled study serve."""
+        keys = (*_LOADS, *_EQUIPMENT, "tariff")
+        if not isinstance(data, Mapping) or any(key in data for key in keys):
+            return data
+        example = read_toml(Path(str(resources.files("metaopt_configs"))) / "site.toml")["problem"]
+        return {key: example[key] for key in keys if key in example} | dict(data)
+
+    @model_validator(mode="after")
+    def _check_whole(self) -> Self:
+        if all(getattr(self, key) is None for key in _LOADS):
+            raise ValueError('the site has no load. Add load = "FILE", ev_load or sessions')
+        if all(getattr(self, key) is None for key in _EQUIPMENT):
+            raise ValueError("there is nothing to size. Add [problem.pv], [problem.wind] or [problem.battery]")
+        limits = self.limits
+        for key, given, needed in (
+            ("charging", self.charging == "flexible", "sessions"),
+            ("grid", self.grid is not None, "tariff"),
+            ("limits.import_kw", bool(limits.import_kw), "tariff"),
+            ("limits.export_kw", bool(limits.export_kw), "tariff"),
+            ("limits.autonomy_hours", bool(limits.autonomy_hours), "battery"),
+        ):
+            if given and getattr(self, needed) is None:
+                raise ValueError(f"{key} needs {needed}. Add it, or remove {key}")
+        for key in _EQUIPMENT:
+            if (asset := getattr(self, key)) and asset.left(self.years).min() <= 0:
+                raise ValueError(f"{key}.degradation of {asset.degradation:g} a year leaves nothing. 0.005 is 0.5 %")
+        return self
+
+    @property
+    def money_unit(self) -> str:
+        return self.currency or (self.tariff.currency if self.tariff else "") or "money"

@@ -1,0 +1,190 @@
+"""The general road: sizes, operation, charging and the whole bill as one programme on HiGHS."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from metaopt.energy.bill_model import BillModel
+from metaopt.energy.charging import add_charging
+from metaopt.energy.dispatch import add_operation
+from metaopt.exact.cutting_planes import PROVEN_GAP
+from metaopt.exact.expression import Expression, NamedProgram
+from metaopt.exact.linear import LinearProgram, Solution, Term
+from metaopt.exact.two_stage import Column
+
+from .model import TOTALS, Flows
+from .plants import Plants
+from .question import Answer, Question
+
+_SIZE = 1e6  # what the objective's typical value becomes, so that HiGHS's absolute tolerances suit any unit
+
+
+class Whole:
+    """The programme for one question. ``typical`` is the usual size of its objective.
+
+    Attributes:
+        is_bound: Whether its optimum bounds the true one.
+        binaries: How many choices the tariff takes: a side of a falling price, or of the meter in one step.
+    """
+
+    def __init__(self, plants: Plants, question: Question, typical: float) -> None:
+        self._plants, self._question, self._unit = plants, question, typical / _SIZE
+        self._program = LinearProgram()
+        self._named = named = NamedProgram(self._program)
+        self._flows: list[dict[str, np.ndarray]] = []
+        self._bills: list[BillModel] = []
+        self._sides: list[tuple[np.ndarray, np.ndarray]] = []
+        columns, self._objective, self._limits, rows = question.stated(Expression.of("bills"))
+        named.add_columns([*columns, *plants.columns, Column("one", 1.0, 1.0), Column("bills", -np.inf)])
+        named.add_columns([Column(f"size {name}") for name in plants.sizes])
+        for name, size in plants.sizes.items():
+            named.add_row((size - Expression.of(f"size {name}")).row(name), equal=True)
+        named.sums |= {name: [] for name in TOTALS if name != "bills"}
+        self._reach_kw = plants.reach_kw({column.name: column.upper for column in question.variables})
+        bills = sum((self._add_year(k) * worth for k, worth in enumerate(plants.model.worth)), Expression())
+        named.add_row((bills - Expression.of("bills")).row("bills"), equal=True)
+        for row in rows:
+            named.add_row(row)
+        named.add_columns([Column(f"over {row.name}", 0.0, 0.0) for row in self._limits])
+        self._rows = {
+            r.name: named.add_row(replace(r, terms={**r.terms, f"over {r.name}": -1.0})) for r in self._limits
+        }
+        self.is_bound = all(bill.is_bound for bill in self._bills)
+        self._binaries = [named.places[c.name] for bill in self._bills for c in bill.columns if c.integer]
+        self._binaries += [column for _, buys in self._sides for column in buys.tolist()]
+        self.binaries, self._counts = len(self._binaries), [c.name for c in question.variables if c.integer]
+        self._deadline = np.inf
+        self._integers(False)
+        objective = self._objective / self._unit
+        named.minimise({**objective.terms, "one": objective.constant})
+
+    def _add_year(self, k: int) -> Expression:
+        """Returns the year's bill."""
+        plants, program, named = self._plants, self._program, self._named
+        plant, year = plants.bare[k], plants.model.year
+        extra: dict[str, np.ndarray] = {}
+        moved: list[Term] = []
+        if plants.flexible:
+            extra = {"sessions_kw": add_charging(program, plants.flexible).add_load(program)}
+            extra["uncharged_kw"] = program.add_columns(plant.steps)
+            moved = [(extra["sessions_kw"], 1.0), (extra["uncharged_kw"], -1.0)]
+            program.add_rows(moved, lower=0.0)
+            named.sums["unserved_kwh"].append((extra["uncharged_kw"], plants.model.share[k] * plant.step_hours))
+        added = add_operation(program, plant, {name: named.places[f"size {name}"] for name in plant.variables}, moved)
+        for name in TOTALS[1:]:
+            named.sums[name] += added.totals[name]
+        self._flows.append(flows := added.flows | extra)
+        if year.tariff is None:
+            return Expression()
+        most_kw, most_export_kw = (float(kw.max()) for kw in self._reach_kw)
+        self._bills.append(bill := BillModel(year.tariff, most_kw, most_export_kw, f"y{k}_"))
+        bill.add_to(named, flows["import_kw"], flows["export_kw"])
+        self._one_way(flows, plant.load_kw)
+        return bill.cost
+
+    def _one_way(self, flows: dict[str, np.ndarray], load_kw: np.ndarray) -> None:
+        """Where export pays more than import costs, a binary says which of the two a step does."""
+        program, year, (most_kw, most_export_kw) = self._program, self._plants.model.year, self._reach_kw
+        steps = np.flatnonzero((year.sell > year.buy + 1e-12) & (most_export_kw > 0))
+        buys = program.add_columns(len(steps), upper=1.0, integer=True)
+        self._sides.append((steps, buys))
+        if len(steps):
+            imports, exports = flows["import_kw"][steps], flows["export_kw"][steps]
+            drawn: list[Term] = [(flows[name][steps], -1.0) for name in ("charge_kw", "sessions_kw") if name in flows]
+            program.add_rows([(imports, 1.0), (buys, -most_kw[steps])], upper=0.0)
+            program.add_rows([(imports, 1.0), (buys, -load_kw[steps]), *drawn], upper=0.0)
+            program.add_rows([(exports, 1.0), (buys, most_export_kw[steps])], upper=most_export_kw[steps])
+
+    def _choices(self, years: Sequence[Flows]) -> list[float]:
+        """The binaries as they stand in this operation."""
+        tiers, sides = list[float](), list[float]()
+        for bill, (steps, _), flows in zip(self._bills, self._sides, years, strict=False):
+            values = bill.values(flows["import_kw"], flows["export_kw"])
+            tiers += [values[column.name] for column in bill.columns if column.integer]
+            sides += (flows["export_kw"][steps] == 0).astype(float).tolist()
+        return tiers + sides
+
+    def _integers(self, integer: bool) -> None:
+        self._program.set_integer([*self._binaries, *(self._named.places[name] for name in self._counts)], integer)
+
+    def _solve(self, held: Mapping[str, float], like: Sequence[Flows] | None, **options: Any) -> Solution:
+        """With the ``held`` variables fixed, and the binaries as they stand in ``like``. It starts from the last."""
+        for c in self._question.variables:
+            self._program.set_bounds(self._named.places[c.name], held.get(c.name, c.lower), held.get(c.name, c.upper))
+        chosen = None if like is None else self._choices(like)
+        self._program.set_bounds(self._binaries, chosen or 0.0, chosen or 1.0)
+        return self._program.solve(self._deadline - time.perf_counter(), gap=PROVEN_GAP / 2, **options)
+
+    def _rounded(self, relaxed: Solution) -> Solution:
+        """The best solution with the whole numbers, and the side of each kink, that are nearest to these."""
+        if not relaxed.feasible:
+            return relaxed
+        design, years = self._read(relaxed)
+        return self._solve({name: round(design[name]) for name in self._counts}, years)
+
+    def improve(self, years: Sequence[Flows]) -> list[Flows]:
+        """A fixed design's best operation that linear programmes find. It is the optimum if there are no binaries."""
+        found = [self._solve({}, years)]
+        found += [self._rounded(self._solve({}, None))] if self.binaries else []
+        best = min(found, key=lambda solution: solution.objective)
+        return self._read(best)[1] if best.feasible else list(years)
+
+    def solve(self, start: Answer, time_limit_s: float) -> Answer:
+        """From ``start``, which is returned if nothing better is found in time.
+
+        Linear programmes come first, each from the basis of the last, since holding the sizes makes one several times
+        quicker. Branch and bound follows only if rounding leaves a gap.
+        """
+        self._deadline, whole = time.perf_counter() + time_limit_s, bool(self.binaries or self._counts)
+        found = [self._solve(start.design, start.years)]
+        if self.binaries:
+            found.append(self._solve({name: start.design[name] for name in self._counts}, start.years))
+        last = self._solve({}, None)
+        found.append(self._rounded(last) if whole else last)
+        best, bound = min(found, key=lambda solution: solution.objective), last.bound
+        if found[-1].status == "optimal" and found[-1].objective <= best.objective + 1e-9 * _SIZE:
+            best = found[-1]  # its duals are the ones with the sizes free
+        if whole and last.status == "optimal" and best.objective - bound > PROVEN_GAP / 2 * abs(bound):
+            self._integers(True)
+            last = self._solve({}, None, start=dict(enumerate(best.values)))
+            best, bound = min(best, last, key=lambda solution: solution.objective), max(bound, last.bound)
+        if bound == np.inf:
+            best = self._least_violating()
+        if not best.feasible:
+            return replace(start, bound=bound * self._unit, finished=last.status != "limit", shadow_prices={})
+        prices = self._prices(best) if bound < np.inf and best is not found[0] else {}
+        return Answer(*self._read(best), bound * self._unit, last.status != "limit", prices)
+
+    def _least_violating(self) -> Solution:
+        self._program.set_bounds([self._named.places[f"over {row.name}"] for row in self._limits], 0.0, np.inf)
+        self._named.minimise({f"over {row.name}": _SIZE / row.scale for row in self._limits})
+        self._integers(False)
+        return self._rounded(self._solve({}, None))
+
+    def _read(self, solution: Solution) -> tuple[dict[str, float], list[Flows]]:
+        at = self._named.places
+        design = {
+            c.name: float(np.clip(solution[at[c.name]], c.lower, c.upper)) + 0.0 for c in self._question.variables
+        }
+        return design, [self._year(design, k, solution) for k in range(len(self._flows))]
+
+    def _year(self, design: Mapping[str, float], k: int, solution: Solution) -> Flows:
+        flows = {name: np.maximum(solution[columns], 0.0) for name, columns in self._flows[k].items()}
+        flows["load_kw"] = self._plants.bare[k].load_kw + flows.get("sessions_kw", 0.0)
+        flows["unserved_kw"] = flows["unserved_kw"] + flows.get("uncharged_kw", 0.0)
+        flows["curtailed_kw"] = sum(self._plants.generation_kw(design, k).values(), -flows["generation_used_kw"])
+        return self._plants.physical(design, k, flows)
+
+    def _prices(self, solution: Solution) -> dict[str, float]:
+        """A row that holds unserved load at 0 has many duals, of which HiGHS gives any, so it gets no price."""
+        if not len(solution.row_duals):
+            return {}
+        pinned = "" if self._plants.model.site.limits.unserved_share else "unserved_limit"
+        prices = {name: -solution.row_duals[row] for name, row in self._rows.items() if name != pinned}
+        for column in (*self._question.variables, *self._plants.columns):
+            dual = 0.0 if column.integer else solution.column_duals[self._named.places[column.name]]
+            prices[f"{column.name}.{'lower' if dual > 0 else 'upper'}"] = abs(dual)
+        return {name: float(price * self._unit) for name, price in prices.items() if price > 1e-6}
