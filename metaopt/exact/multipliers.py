@@ -1,7 +1,7 @@
 """The limits that hold a design back, and what easing each is worth: duals, else numerical KKT multipliers.
 
 Slopes are taken in a box with sides of 1, and never outside the bounds. The work is at most four evaluations for each
-real variable and two for each integer.
+real variable and two for each integer, and up to 112 more on a kink.
 """
 
 import math
@@ -18,6 +18,8 @@ MOST_VARIABLES = 100
 MOST_RESIDUAL = 0.01
 
 _STEP = 1e-6
+_KINK_RADIUS = 1e-4
+_MOST_KINKED_AXES = 6
 _BINDS = 1e-5  # of a constraint's scale, or of a variable's range
 _LEAST_SLOPE = 0.05  # of the objective's size: what the residual is measured against where the objective is flat
 
@@ -93,8 +95,6 @@ def scaled_outputs(task: Task, batch: Batch) -> np.ndarray:
 
 
 def _multipliers(task: Task, position: np.ndarray, centre: Batch) -> Pricing:
-    from scipy.optimize import nnls
-
     if not (axes := real_axes(task)):
         return Pricing([], "")
     space, here = task.space, scaled_outputs(task, centre)[0]
@@ -121,8 +121,10 @@ def _multipliers(task: Task, position: np.ndarray, centre: Batch) -> Pricing:
     names = [name for name in normals if name not in twins]
     matrix = np.array([normals[name][0] for name in names]).reshape(len(names), len(axes)).T
     lengths, size = np.linalg.norm(matrix, axis=0), max(float(np.linalg.norm(slopes[:, 0])), least)
-    factors = nnls(matrix / lengths, -slopes[:, 0] / size)[0] * size / lengths if names else np.zeros(0)
-    residual = float(np.linalg.norm(slopes[:, 0] + matrix @ factors)) / size
+    sampled = bool(kinked and names) and len(axes) <= _MOST_KINKED_AXES
+    gradients = _gradients_around(task, position, axes) if sampled else slopes[:, :1]
+    factors, residual = _balance(gradients / size, matrix / lengths)
+    factors = factors * size / lengths
     kinks = f"The objective has a kink in {', '.join(space.free[axis].name for axis in kinked)}"
     if residual > MOST_RESIDUAL:
         cause = kinks if kinked else "The design lies on a kink of the model, or is not quite a local optimum"
@@ -139,6 +141,31 @@ def _multipliers(task: Task, position: np.ndarray, centre: Batch) -> Pricing:
     limits = [Limit(name, float(f / normals[name][1]), "multiplier") for name, f in zip(names, factors, strict=True)]
     limits += [Limit(name, math.nan, f"the same limit as {twin}; ease both") for name, twin in twins.items()]
     return Pricing(limits, note, residual)
+
+
+def _balance(gradients: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, float]:
+    """The factors >= 0 on the normals that best cancel some mean of the gradients (columns), and what is left."""
+    from scipy.optimize import nnls
+
+    if not np.isfinite(gradients).all():
+        return np.zeros(normals.shape[1]), math.inf
+    both, count = np.hstack([gradients, normals]), gradients.shape[1]
+    weights = nnls(np.vstack([both, np.arange(both.shape[1]) < count]), np.eye(len(both) + 1)[-1], maxiter=10_000)[0]
+    weights /= weights[:count].sum()
+    return weights[count:], float(np.linalg.norm(both @ weights))
+
+
+def _gradients_around(task: Task, position: np.ndarray, axes: list[int]) -> np.ndarray:
+    """The cost's gradients at fixed nearby points. On a kink, a mean of them stands for the slope."""
+    space, count = task.space, len(axes)
+    width, margin = (space.upper - space.lower)[axes], _KINK_RADIUS + _STEP
+    offsets = np.random.default_rng(0).uniform(-_KINK_RADIUS, _KINK_RADIUS, (count + 2, count))
+    points = (position - space.lower)[axes] / width + np.vstack([offsets, -offsets])
+    points = np.where(points < 0, -points, np.where(points > 1 - _STEP, points - margin, points))
+    probes = np.tile(position, (len(points), count + 1, 1))
+    probes[..., axes] = space.lower[axes] + width * (points[:, None] + _STEP / 10 * np.eye(count + 1, count))
+    cost = task.assess(space.decode(probes.reshape(-1, len(position)))).cost.reshape(len(points), -1)
+    return (cost[:, :-1] - cost[:, -1:]).T / (_STEP / 10)
 
 
 def _slopes(

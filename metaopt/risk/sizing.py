@@ -1,7 +1,5 @@
 """Sizing under uncertainty: a problem whose objectives are the mean and the CVaR of another's over common scenarios."""
 
-import math
-import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -16,21 +14,16 @@ from metaopt.core.parameters import parameter
 from metaopt.core.problem import Constraint, Objective, Problem, Reference
 from metaopt.core.sections import Section
 from metaopt.core.task import Task
-from metaopt.core.variables import Design, Designs, Variable, stack, unstack
+from metaopt.core.variables import Design, Designs, Variable
 from metaopt.errors import InputError
-from metaopt.exact.enumeration import enumerate_designs
-from metaopt.exact.fallback import BUDGET, polish, search_for_best
-from metaopt.exact.reference import solve_task
 from metaopt.experiments.case import located
 from metaopt.experiments.identity import Hasher, digest, plain
 from metaopt.risk.batches import Group, groups, values_of
 from metaopt.risk.measures import FEWEST_IN_TAIL, conditional_value_at_risk, value_at_risk
 from metaopt.risk.model import Model
+from metaopt.risk.reference import find_reference
 from metaopt.risk.sampling import Scenarios, draw_scenarios
 from metaopt.risk.settings import Risk, changes_of
-
-_REFERENCE_EVALUATIONS = 40_000  # of the inner problem, in the global search
-_LEAST_BUDGET = 400
 
 
 class UnderUncertainty(Problem):
@@ -117,21 +110,7 @@ class UnderUncertainty(Problem):
         return {f"nominal_{name}": value for name, value in outputs.items() if name not in limits}
 
     def reference(self, task: Task, time_limit_s: float | None) -> Reference | None:
-        """Enumeration where it can be done. Else a search, and a local one from the deterministic optimum."""
-        if enumerated := enumerate_designs(task, time_limit_s):
-            return replace(enumerated, method=f"{enumerated.method}, each in {len(self.common_scenarios):,} scenarios")
-        deadline = time.monotonic() + (time_limit_s or math.inf)
-        start = task.space.encode(solve_task(self._model.task, time_limit_s).best.x)
-        positions = [start]
-        for name in task.goal.names:
-            if time.monotonic() < deadline:
-                positions.append(polish(Task(self, Goal(objective=name)), start))
-        budget = min(BUDGET, max(_LEAST_BUDGET, _REFERENCE_EVALUATIONS // len(self.common_scenarios)))
-        found = search_for_best(task, time_limit_s and max(deadline - time.monotonic(), 1e-3), budget)
-        designs = [*unstack(task.space.decode(np.array(positions))), found.design]
-        best = designs[task.assess(stack(designs)).best()]
-        method = f"{found.method}, and a local search from the deterministic optimum"
-        return Reference("best_known", best, method, front=[*designs, *found.front] if task.kind == "front" else ())
+        return find_reference(task, self._model.task, len(self.common_scenarios), time_limit_s)
 
     def named_designs(self) -> Mapping[str, Design]:
         return self._model.task.problem.named_designs()

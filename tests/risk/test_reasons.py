@@ -56,10 +56,13 @@ def test_a_design_that_is_no_optimum_gets_no_price():
     assert "residual check fails" in pricing.note
 
 
-def test_a_kink_is_named_and_curvature_is_not():
+def test_a_kink_is_priced_and_named_and_curvature_is_not():
     pricing = price_limits(Task(Bowl(most_sum=5, kink=10)), {"x": 2, "y": 3}, {})
-    assert "residual check fails" in pricing.note
+    assert pricing.prices == pytest.approx({"total": 3.6}, rel=1e-3)  # along the crease the cost is 100 + 3.6 u^2
     assert "kink in x, y" in pricing.note
+    off = price_limits(Task(Bowl(most_sum=9, kink=10)), {"x": 4, "y": 5}, {})
+    assert "residual check fails" in off.note
+    assert "kink in x, y" in off.note
     assert "kink" not in numerical(Rastrigin(dimension=2, bounds={"x1": [1.5, 5]})).note
 
 
