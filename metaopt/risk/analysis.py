@@ -14,7 +14,6 @@ from metaopt.core.task import Task
 from metaopt.core.variables import Design
 from metaopt.errors import InputError, unknown_name
 from metaopt.exact.reference import Solution, solve_task
-from metaopt.experiments.answers import outside_bounds
 from metaopt.experiments.case import Case, located
 from metaopt.experiments.study import Study
 from metaopt.risk.break_even import break_even_rows
@@ -121,7 +120,7 @@ def _analyse_case(study: Study, case: Case, given: Design | None) -> CaseRisk:
         design, origin = _given_design(task, wanted)
     subject = Subject(model, design, objective, limit_s)
     base, units = subject.base, {name: variable.unit for name, variable in task.space.variables.items()}
-    broken = [*base.broken, *outside_bounds(task, design)]
+    broken = base.broken
     found = CaseRisk(case, design, origin, objective, subject.value(base), broken, units, solution, rival, notes=notes)
     if broken:
         notes.insert(0, f"The design is not feasible at the study's own values: it breaks {', '.join(broken)}.")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from metaopt.core.task import Outcome
 from metaopt.core.variables import Design
 from metaopt.errors import InputError
 from metaopt.exact.reference import solve_task
+from metaopt.experiments.answers import outside_bounds
 from metaopt.experiments.case import located
 from metaopt.experiments.identity import plain
 from metaopt.risk.model import Model, Quantity, locate
@@ -38,7 +39,10 @@ class Subject:
         return self.fixed({})
 
     def fixed(self, changes: Mapping[str, Any]) -> Outcome:
-        return self.model.changed(changes).outcome(self.design, metrics=False)
+        """A design outside the bounds is not feasible."""
+        task = self.model.changed(changes)
+        outcome, outside = task.outcome(self.design, metrics=False), list(outside_bounds(task, self.design))
+        return replace(outcome, feasible=outcome.feasible and not outside, broken=[*outcome.broken, *outside])
 
     def reoptimised(self, changes: Mapping[str, Any]) -> Outcome:
         """The reference of the study's goal, with the changed values known in advance."""

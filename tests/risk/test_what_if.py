@@ -113,3 +113,8 @@ def test_the_command_shares_a_folder_with_a_run_and_spares_a_users_file(tmp_path
     (tmp_path / "own" / "samples.csv").write_text("mine", encoding="utf-8")
     with pytest.raises(InputError, match="did not write"):
         assess_risk({"problem": Linear()}, tmp_path / "own", at={"x": 1})
+
+
+def test_a_stress_case_can_put_the_design_outside_its_bounds():
+    stress = assess_risk({"problem": Linear(), "risk": {"stress": [{"bounds.x": [0, 1]}]}}, at={"x": 2}).stress
+    assert stress["broken"].tolist() == ["", "x.upper"]
