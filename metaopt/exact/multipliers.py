@@ -17,6 +17,7 @@ from metaopt.core.variables import Design, Integer, Real
 MOST_VARIABLES = 100
 MOST_RESIDUAL = 0.01
 
+_SLOPING = 0.25  # a residual that is worth a word even where no price depends on it
 _STEP = 1e-6
 _KINK_RADIUS = 1e-4
 _MOST_KINKED_AXES = 6
@@ -68,6 +69,8 @@ def price_limits(task: Task, design: Design, duals: Mapping[str, float]) -> Pric
     limits += [limit for name, limit in steps.items() if name not in {known.name for known in limits}]
     whole = " A whole step gives the mean rate over one unit of an integer, with the other sizes held." * bool(steps)
     note = (smooth.note + whole).strip() if limits else "No constraint or bound holds this design back."
+    if not limits and smooth.residual > _SLOPING:
+        note += " Yet the residual check fails, since the objective slopes here: it is on a kink, or is no optimum."
     return Pricing(limits, held + note, smooth.residual)
 
 

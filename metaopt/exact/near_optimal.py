@@ -83,6 +83,7 @@ def near_optimal_ranges(task: Task, design: Design, budget: int) -> list[Range]:
     elif not axes:
         _every_design(probe, budget)
     ranges, near = [], np.array(probe.near)
+    near = np.where(near - space.lower < 1e-12 * (space.upper - space.lower), space.lower, near)  # rounding error
     for axis, variable in enumerate(space.free):
         values = [variable.decode(np.unique(places)).tolist() for places in (held[axis], near[:, axis])]
         ends = [list(dict.fromkeys(v)) if isinstance(variable, Choice) else [v[0], v[-1]] for v in values]

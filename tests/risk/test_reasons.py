@@ -54,6 +54,8 @@ def test_a_design_that_is_no_optimum_gets_no_price():
     pricing = price_limits(Task(Bowl(most_sum=5)), {"x": 0.5, "y": 4.5}, {})
     assert ([limit.name for limit in pricing.limits], pricing.prices) == (["total"], {})
     assert "residual check fails" in pricing.note
+    assert "residual check fails" in price_limits(Task(Bowl()), {"x": 1, "y": 1}, {}).note
+    assert price_limits(Task(Bowl()), {"x": 3, "y": 4}, {}).note == "No constraint or bound holds this design back."
 
 
 def test_a_kink_is_priced_and_named_and_curvature_is_not():
