@@ -45,7 +45,7 @@ class Solver:
         """Less is better: first the excess over the connection, then the cost."""
         return schedule.excess_kw * (schedule.excess_kw > ROUNDING_KW), self.lot.present_cost(schedule)
 
-    def _fitted(self, schedule: Schedule) -> Schedule:
+    def fitted(self, schedule: Schedule) -> Schedule:
         """With the connection that it needs, as far as the bounds allow."""
         needed_kw = float(np.clip(schedule.sizes.connection_kw + schedule.excess_kw, *self.bounds[2]))
         return replace(schedule, sizes=schedule.sizes._replace(connection_kw=needed_kw))
@@ -62,7 +62,7 @@ class Solver:
                 raise TimeoutError
             sizes = least.copy()
             sizes[free] = x
-            schedule = self._fitted(operate(Sizes(*sizes.tolist())))
+            schedule = self.fitted(operate(Sizes(*sizes.tolist())))
             excess_kw, cost = rank = self.rank(schedule)
             found[:] = [*found[:1], schedule] if len(found) < 2 or rank < self.rank(found[1]) else found
             return cost + self.penalty * excess_kw
@@ -75,7 +75,8 @@ class Solver:
             if len(free):
                 minimize(merit, x, method="Nelder-Mead", bounds=self.bounds[free], options=options)
         # A fitted connection can change what the heuristic does, so each result is operated as it would be evaluated.
-        return min([found[0], operate(found[-1].sizes)], key=self.rank)
+        widest = found[-1].sizes._replace(connection_kw=float(most[2]))
+        return min([found[0], operate(found[-1].sizes), operate(widest)], key=self.rank)
 
     def rough(self) -> Schedule:
         """A start for the programme, from a short search."""
@@ -105,7 +106,7 @@ class Solver:
         program = programme.program
         program.set_costs(np.arange(program.column_count), np.arange(program.column_count) == programme.sizes[2])
         found = self._solve(programme, start, 100.0, 1e-5)
-        best = self._fitted(programme.schedule(found.values)) if len(found.values) else start
+        best = self.fitted(programme.schedule(found.values)) if len(found.values) else start
         return best, found.bound - program.offset
 
     def _solve(self, programme: Programme, start: Schedule, penalty: float, gap: float) -> Decomposed:
@@ -115,7 +116,8 @@ class Solver:
 
 def find_reference(problem: ParkingLot, time_limit_s: float | None) -> Reference:
     solver = Solver(problem, time_limit_s)
-    start = rough = solver.rough()
+    rough = solver.rough()
+    start = solver.fitted(rough) if rough.excess_kw > ROUNDING_KW else rough
     if start.excess_kw > ROUNDING_KW:
         log.info("the heuristic exceeds the connection; looking for the least that any schedule needs")
         start, least_kw = solver.least_connection(start)

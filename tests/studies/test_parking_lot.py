@@ -167,3 +167,14 @@ def test_aware_charging_makes_way_for_a_tight_session_and_takes_capped_pv():
     assert stays.load_kw(levelled(stays)) == pytest.approx([6, 6, 4, 4], abs=1e-6)
     alone, prices = Sessions(0, 4, 5, 22).place(axis), {"surplus_price_per_kwh": 2}
     assert aware(alone, [1, 3, 3, 3], pv_kw=[0, 0, 10, 0], export_cap_kw=7, **prices) == pytest.approx([2, 0, 3, 0])
+
+
+def test_aware_charging_keeps_the_caps_of_its_start_under_a_taper(short):
+    lot = short({"sessions": {"vehicles": 12, "power_kw": 22, "stay_hours": 3, "final_soc": 0.99}}).lot
+    stays, price = lot.stays, np.random.default_rng(0).uniform(0, 1, len(lot.pv_per_kw))
+    start_kw = levelled(stays)
+    cap_kw = np.maximum(stays.load_kw(start_kw), 15)
+    schedule_kw = aware(stays, price, cap_kw=cap_kw, start_kw=start_kw)
+    assert (stays.load_kw(schedule_kw) <= cap_kw + 1e-7).all()
+    assert not stays.breaks_taper(schedule_kw).any()
+    assert price @ stays.load_kw(schedule_kw) < 0.95 * price @ stays.load_kw(start_kw)

@@ -10,7 +10,7 @@ from metaopt.energy.dispatch.compiled import helper, kernel
 _ROUNDING_KWH = 1e-9
 _TAPER_ROUNDS = 4
 _CAP, _FLOOR, _PRICE, _SURPLUS_PRICE = range(4)  # columns of the site, for each step
-_BASE, _LIMIT, _LOW, _HIGH, _OFFSET = range(5)  # rows of the work space, for each slot of one session
+_BASE, _LIMIT, _LOW, _HIGH, _OFFSET, _BEFORE = range(6)  # rows of the work space, for each slot of one session
 
 
 def aware(
@@ -43,7 +43,7 @@ def aware(
     net = np.full(len(site), np.subtract(load_kw, pv_kw) * hours)
     taper_kwh = np.where(stays.tapers, stays.taper_kwh, 0.0)
     sessions = stays.energy_kwh, stays.room_kwh, taper_kwh
-    _choose(stays.starts, stays.step, stays.limit_kwh, *sessions, site, net, drawn, rounds)
+    _choose(stays.starts, stays.step, stays.limit_kwh, stays.due_kwh, *sessions, site, net, drawn, rounds)
     return nearest_kwh(drawn, stays.starts, stays.limit_kwh, stays.room_kwh, stays.taper_kwh, stays.due_kwh) / hours
 
 
@@ -57,6 +57,7 @@ def _choose(
     starts: np.ndarray,
     step: np.ndarray,
     limit: np.ndarray,
+    due: np.ndarray,
     energy: np.ndarray,
     room: np.ndarray,
     taper: np.ndarray,
@@ -73,7 +74,7 @@ def _choose(
             most += limit[slot]
             net[step[slot]] += drawn[slot]
         laxity[i] = 1 - energy[i] / most
-    order, work = np.argsort(laxity, kind="mergesort"), np.empty((5, longest))
+    order, work = np.argsort(laxity, kind="mergesort"), np.empty((6, longest))
     for number in range(rounds):
         for i in order:
             steps, own = step[starts[i] : starts[i + 1]], drawn[starts[i] : starts[i + 1]]
@@ -81,12 +82,21 @@ def _choose(
                 continue
             limits = limit[starts[i] : starts[i + 1]]
             for k in range(len(steps)):
-                work[_BASE, k], work[_LIMIT, k] = net[steps[k]] - own[k], limits[k]
+                work[_BASE, k], work[_LIMIT, k], work[_BEFORE, k] = net[steps[k]] - own[k], limits[k], own[k]
+            tightened = False
             for _ in range(_TAPER_ROUNDS):
                 _cheapest(steps, site, work, energy[i])
                 _level(work, energy[i], own)
                 if taper[i] == 0 or not _tighten(own, limits, room[i], taper[i], work):
                     break
+                tightened = True
+            if tightened:  # the choice is then only near the best, and may be worse than the last
+                ends, before = np.array([0, len(own)]), work[_BEFORE, : len(own)]
+                chosen = nearest_kwh(own, ends, limits, room[i : i + 1], taper[i : i + 1], due[starts[i] :])
+                worse = _breach(chosen, steps, site, work) > _breach(before, steps, site, work) + _ROUNDING_KWH
+                keep = worse and before.sum() > energy[i] - 1e-6
+                for k in range(len(own)):
+                    own[k] = before[k] if keep else chosen[k]
             for k in range(len(steps)):
                 net[steps[k]] = work[_BASE, k] + own[k]
 
@@ -97,6 +107,16 @@ def _meets_broken_cap(steps: np.ndarray, site: np.ndarray, net: np.ndarray) -> b
     for t in steps:
         broken |= max(net[t] - site[t, _CAP], site[t, _FLOOR] - net[t]) > 10 * _ROUNDING_KWH
     return broken
+
+
+@helper
+def _breach(own: np.ndarray, steps: np.ndarray, site: np.ndarray, work: np.ndarray) -> float:
+    """The kWh beyond the caps during a stay."""
+    total = 0.0
+    for k, t in enumerate(steps):
+        net = work[_BASE, k] + own[k]
+        total += max(net - site[t, _CAP], site[t, _FLOOR] - net, 0.0)
+    return total
 
 
 @helper
