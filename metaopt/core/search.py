@@ -12,6 +12,7 @@ from metaopt.core.evaluator import BudgetSpent, Evaluator
 from metaopt.core.handling import PENALTY_WEIGHT, Handling
 from metaopt.core.pareto import compromise, nondominated
 from metaopt.core.task import Outcome, Task
+from metaopt.core.variables import unstack
 from metaopt.errors import InputError
 
 
@@ -20,7 +21,8 @@ class Run:
     """The result of one search.
 
     Attributes:
-        best: The best feasible design, or else the least violating; on a front, the TOPSIS compromise.
+        best: The best feasible design, or else the least violating; on a front, the TOPSIS compromise. It lacks the
+            slow metrics of ``Problem.metrics``.
         invalid: Designs whose objective or constraints were NaN or infinite.
         trace: A row per improvement of the best feasible design: the count of evaluations, then the goal's value.
             For a front, a row per design that joined it, with a column per objective.
@@ -82,5 +84,5 @@ def search(
         position = positions[compromise(costs)]
         front = {f"x_{name}": values.tolist() for name, values in task.space.decode(positions).items()}
         front |= {o.name: column.tolist() for o, column in zip(task.objectives, (costs * signs).T, strict=True)}
-    design = {name: values.tolist()[0] for name, values in task.space.decode(position[None]).items()}
-    return Run(task.outcome(design), evaluator.evaluations, record.invalid, seconds, trace, front)
+    [design] = unstack(task.space.decode(position[None]))
+    return Run(task.outcome(design, metrics=False), evaluator.evaluations, record.invalid, seconds, trace, front)

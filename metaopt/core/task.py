@@ -85,8 +85,8 @@ class Task:
         self._declared = [*self._offered, *(constraint.name for constraint in own)]
         if len({*self._offered, *(c.name for c in self.constraints)}) < len(self._offered) + len(self.constraints):
             raise InputError(f"{type(problem).__name__}: each objective and constraint needs a name of its own.")
-        self._signs = np.array([objective.sign for objective in self.objectives])
-        self._constraint_scales = np.array([constraint.scale for constraint in self.constraints])
+        self._judged = [item.name for item in (*self.objectives, *self.constraints)]
+        self._divisors = np.array([*(o.sign for o in self.objectives), *(c.scale for c in self.constraints)])[:, None]
 
     def _limit_constraint(self, label: str, name: str, sign: float, limit: float) -> Constraint:
         objective = self._offered.get(name, Objective(name))
@@ -100,7 +100,8 @@ class Task:
             return self.objectives[0]
         if self.kind == "front":
             return Objective("hypervolume", "max", scale=1.0)
-        return Objective("weighted_sum", "min" if self._signs.min() > 0 else "max", scale=1.0)
+        minimised = all(objective.sense == "min" for objective in self.objectives)
+        return Objective("weighted_sum", "min" if minimised else "max", scale=1.0)
 
     @cached_property
     def scales(self) -> np.ndarray:
@@ -174,15 +175,14 @@ class Task:
                 raise InputError("goal: " + unknown_name("objective or metric", name, values))
             # A limited metric that does not exist, such as a payback that never comes, breaks its limit.
             values[label] = sign * (values[name] - limit)
-        costs = np.array([values[objective.name] for objective in self.objectives]).T * self._signs
-        if self.constraints:
-            excess = np.array([values[c.name] for c in self.constraints]).T / self._constraint_scales
-            excess[excess <= TOLERANCE] = 0.0
-            violation = excess.sum(axis=1)
-        else:
-            excess, violation = np.zeros((len(costs), 0)), np.zeros(len(costs))
-        with np.errstate(invalid="ignore"):
-            cost = (costs * self.weights).sum(axis=1) if self.kind == "weighted" else costs[:, 0]
-        if not (np.isfinite(costs).all() and np.isfinite(violation).all()):
-            violation[~(np.isfinite(costs).all(axis=1) & np.isfinite(violation))] = np.inf
-        return Batch(values, costs, cost, excess, violation)
+        # One table and few numpy calls, since on a small population the calls cost more than the arithmetic.
+        table = np.array([values[name] for name in self._judged])
+        table /= self._divisors
+        costs, excess = table[: len(self.objectives)], table[len(self.objectives) :]
+        excess[excess <= TOLERANCE] = 0.0
+        violation = excess.sum(axis=0)
+        if not np.vdot(table, table) < np.inf:
+            violation[~np.isfinite(table).all(axis=0)] = np.inf
+            costs[np.isinf(costs)] = np.nan
+        cost = (costs * self.weights[:, None]).sum(axis=0) if self.kind == "weighted" else costs[0]
+        return Batch(values, costs.T, cost, excess.T, violation)
