@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "api": ["run", "load", "solve", "evaluate", "assess_risk"],
+    "api": ["run", "load", "solve", "evaluate", "assess_risk", "to_pymoo"],
     "core.algorithm": ["Algorithm"],
     "core.evaluator": ["Evaluator"],
     "core.goal": ["Goal"],
@@ -25,7 +25,7 @@ _HOMES = {
 __all__ = [name for names in _HOMES.values() for name in names]
 
 if TYPE_CHECKING:
-    from metaopt.api import assess_risk, evaluate, load, run, solve
+    from metaopt.api import assess_risk, evaluate, load, run, solve, to_pymoo
     from metaopt.core.algorithm import Algorithm
     from metaopt.core.evaluator import Evaluator
     from metaopt.core.goal import Goal

@@ -10,6 +10,8 @@ from typing import Any
 
 import pandas as pd
 
+from metaopt.core.problem import Problem
+from metaopt.errors import InputError
 from metaopt.experiments.answers import evaluate_cases, solve_cases
 from metaopt.experiments.results import Results, load_results
 from metaopt.experiments.runner import run_study
@@ -67,6 +69,22 @@ def assess_risk(
 
         write_risk_page(results, Path(out))
     return results
+
+
+def to_pymoo(
+    study: StudySource | Problem, *, case: str | None = None, overrides: Mapping[str, Any] | None = None
+) -> Any:
+    """A study's problem and goal as a pymoo ``Problem`` over real numbers. For a sweep, name the ``case``.
+
+    ``F`` is in the objectives' own units, negated where one is maximised. ``G`` has g / scale for each constraint. The
+    result's ``design(x)`` gives the variables by name, with integers and choices decoded.
+    """
+    from metaopt.algorithms.pymoo_problem import TaskProblem
+
+    loaded = load_study({"problem": study} if isinstance(study, Problem) else study, overrides, case)
+    if len(loaded.cases) > 1:
+        raise InputError(f"{loaded.where} has several cases. Name one, as in case={loaded.cases[0].name!r}.")
+    return TaskProblem(loaded.cases[0].task())
 
 
 def _frame(answers: list[dict[str, Any]]) -> pd.DataFrame:

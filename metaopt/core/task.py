@@ -85,7 +85,7 @@ class Task:
         self._declared = [*self._offered, *(constraint.name for constraint in own)]
         if len({*self._offered, *(c.name for c in self.constraints)}) < len(self._offered) + len(self.constraints):
             raise InputError(f"{type(problem).__name__}: each objective and constraint needs a name of its own.")
-        self._judged = [item.name for item in (*self.objectives, *self.constraints)]
+        self._judged = [*goal.names, *(constraint.name for constraint in self.constraints)]
         self._divisors = np.array([*(o.sign for o in self.objectives), *(c.scale for c in self.constraints)])[:, None]
 
     def _limit_constraint(self, label: str, name: str, sign: float, limit: float) -> Constraint:

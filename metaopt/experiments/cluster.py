@@ -97,7 +97,9 @@ def _execute(job: Job, name: str, version: str) -> dict[str, Any]:
     root, case = Path(distributed.get_worker().local_directory, name), job.keyed.case
     folder = root / _mirrored(case.folder)
     folder.mkdir(parents=True, exist_ok=True)
-    case = replace(case, folder=folder, source=_moved(case.source, root), parameters=_moved(case.parameters, root))
+    case = replace(
+        case, folder=folder, **{key: _moved(getattr(case, key), root) for key in ("source", "parameters", "risk")}
+    )
     job = replace(job, keyed=replace(job.keyed, case=case))
     if isinstance(job, Search):
         moved = {key: _moved(getattr(job.contender, key), root) for key in ("source", "options")}

@@ -101,8 +101,8 @@ class Microgrid(Problem, Settings):
 
     def outputs(self, designs: Mapping[str, Any], method: Method, prices: Mapping[str, Any] | None = None) -> dict:
         """All that ``evaluate`` returns, for any way to operate."""
-        operation = operate(self.plant, designs, method, prices or self.dispatch_prices(designs))
-        values = {**designs, **operation.totals}
+        operation = self._totals(designs, method, prices or self.dispatch_prices(designs))
+        values = {**designs, **operation}
         return {
             name: sum((factor * values[term] for term, factor in terms.items()), np.full_like(values["cost"], constant))
             for name, (terms, constant) in self.linear_outputs().items()
@@ -110,6 +110,15 @@ class Microgrid(Problem, Settings):
             "curtailed_mwh_per_year": operation["curtailed_kwh"] / 1000,
             "discharge_mwh_per_year": operation["discharge_kwh"] / 1000,
         }
+
+    def _totals(self, designs: Mapping[str, Any], method: Method, prices: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        factor = prices.get("cost")
+        if np.ndim(factor) == 0 or len(prices) > 1 or not np.all(factor):
+            return operate(self.plant, designs, method, prices).totals
+        # Scenarios of one design: a factor on every price leaves the best schedule as it is, so dispatch it once.
+        distinct, rows = np.unique(np.column_stack(list(designs.values())), axis=0, return_inverse=True)
+        totals = operate(self.plant, dict(zip(designs, distinct.T, strict=True)), method).totals
+        return {name: total[rows.ravel()] for name, total in totals.items()}
 
     def evaluate(self, designs: Designs) -> Mapping[str, np.ndarray]:
         return self.outputs(designs, self.dispatch)

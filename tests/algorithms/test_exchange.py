@@ -4,8 +4,7 @@ from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
-from metaopt.algorithms.exchange import to_pymoo
-from metaopt.core.goal import Goal
+from metaopt import to_pymoo
 from metaopt.core.problem import Objective, Problem
 from metaopt.core.variables import Choice, Integer, Real
 from metaopt_problems.textbook import G06, Zdt1
@@ -37,7 +36,7 @@ class Shop(Problem):
 
 
 def test_a_users_script_maximises_under_a_cap_and_gets_named_values():
-    problem = to_pymoo(Shop(), Goal(cap={"load": 2700}))
+    problem = to_pymoo(Shop(), overrides={"goal.cap.load": 2700})
     result = minimize(problem, DE(pop_size=30, variant="DE/rand/1/bin"), ("n_gen", 15), seed=1)
     assert problem.design(np.atleast_2d(result.X)[0]) == {"count": 4, "wind": 0.0, "watts": 655}
     assert result.F.min() == -2620
