@@ -9,6 +9,7 @@ from metaopt.core.registry import PROBLEMS
 from metaopt.experiments.describe import Key, describe_keys
 from metaopt.experiments.experiment import Experiment
 from metaopt.experiments.sweep import Sweep
+from metaopt.risk.settings import Risk
 
 PAGE = Path(__file__).with_name("keys.md")
 HEAD = """# Study keys
@@ -43,7 +44,7 @@ def section(title: str, model: type[Parameters], nested: list[type[Parameters]])
 def page() -> str:
     nested: list[type[Parameters]] = []
     text = HEAD + "\n## Tables of every study\n"
-    for title, model in {"[goal]": Goal, "[experiment]": Experiment, "[sweep]": Sweep}.items():
+    for title, model in {"[goal]": Goal, "[experiment]": Experiment, "[sweep]": Sweep, "[risk]": Risk}.items():
         text += section(title, model, nested)
     text += "\n## Problems\n"
     for name in PROBLEMS.names():
