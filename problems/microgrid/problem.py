@@ -112,7 +112,7 @@ class Microgrid(Problem, Settings):
         }
 
     def _totals(self, designs: Mapping[str, Any], method: Method, prices: Mapping[str, Any]) -> dict[str, np.ndarray]:
-        factor = prices.get("cost")
+        factor = prices.get("cost", 1.0)
         if np.ndim(factor) == 0 or len(prices) > 1 or not np.all(factor):
             return operate(self.plant, designs, method, prices).totals
         # Scenarios of one design: a factor on every price leaves the best schedule as it is, so dispatch it once.
