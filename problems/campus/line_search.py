@@ -13,6 +13,8 @@ from metaopt.energy.tariff import CompiledTariff
 
 log = logging.getLogger(__name__)
 
+_TRIED_BELOW = 2e-3  # of the span: the start is seldom beaten, so only ranges that last this long get a trial
+
 Range = Callable[[float, float], tuple[float, float]]
 """For the sizes from one to another: a cost that none beats, and a size worth trying."""
 
@@ -54,7 +56,8 @@ def branch_and_bound(
         if best[0] - bound <= gap * abs(best[0]) or high - low <= narrowest or time.monotonic() > deadline:
             log.info("branch and bound: %d ranges of PV size", len(ranges) + 1)
             return Found(best[1], best[0], min(bound, best[0]))
-        best = min(best, (cost(size), size))
+        if high - low <= _TRIED_BELOW * (span[1] - span[0]):
+            best = min(best, (cost(size), size))
         for ends in ((low, (low + high) / 2), ((low + high) / 2, high)):
             part_bound, part_size = bound_of(*ends)
             heapq.heappush(ranges, (max(part_bound, bound), part_size, *ends))

@@ -11,14 +11,17 @@ from metaopt.core.problem import Objective, Problem, Reference
 from metaopt.core.sections import Section
 from metaopt.core.task import Task
 from metaopt.core.variables import Design, Designs, Real, stack, unstack
+from metaopt.energy.dispatch import Battery
 from metaopt.energy.finance import capital_recovery_factor
 
 from .inputs import Inputs
 from .reference import find_reference
 from .sections import campus_sections
 from .site import Flows, plain_flows
+from .storage import Storage
 
 EXISTING_PV_KW = 1365.0
+_MARKET = "assumed: a round figure for a commercial lithium battery"
 _ROOM_KW = 8000.0  # for the stand-in: above every optimum of the bundled studies
 
 
@@ -31,9 +34,18 @@ class Campus(Inputs, Problem):
     charger_maintenance: float = parameter(0.0, "per year", "A charger's upkeep", source="published", ge=0)
     charging_fee_per_kwh: float = parameter(0.0, "per kWh", "What drivers pay", source="published", ge=0)
     discount_rate: float = parameter(0.03, "", "Of the annuities", source="published", gt=-1)
+    battery: bool = parameter(False, "", "Adds battery_kw and battery_kwh to the variables", source="published")
+    battery_cost_per_kwh: float = parameter(400.0, "per kWh", "Of usable capacity", source=_MARKET, ge=0)
+    battery_cost_per_kw: float = parameter(400.0, "per kW", "Of power", source=_MARKET, ge=0)
+    battery_years: int = parameter(15, "years", "The battery's life", source=_MARKET, ge=1)
+    battery_om_share: float = parameter(0.01, "", "Yearly upkeep, as a share of its price", source=_MARKET, ge=0)
+    round_trip_efficiency: float = parameter(0.9, "", "Of the battery", source=_MARKET, gt=0, le=1)
 
     def variables(self) -> list[Real]:
-        return [Real("pv_kw", 0.0, self.room_kw, "kW")]
+        pv = Real("pv_kw", 0.0, self.room_kw, "kW")
+        if not self.battery:
+            return [pv]
+        return [pv, Real("battery_kw", 0.0, self.room_kw / 4, "kW"), Real("battery_kwh", 0.0, 2 * self.room_kw, "kWh")]
 
     def objectives(self) -> list[Objective]:
         unit = f"{self.stated_tariff.currency or 'money'}/year"
@@ -62,13 +74,15 @@ class Campus(Inputs, Problem):
         return campus_sections(self, design)
 
     def flows(self, design: Design) -> Flows:
-        return plain_flows(self.site, design["pv_kw"])
+        return self.storage.flows(design) if self.battery else plain_flows(self.site, design["pv_kw"])
 
     def costs(self, design: Design, flows: Flows) -> dict[str, float]:
         """The terms of eq. 4, which sum to the net annual cost."""
+        storage = sum(self.unit_costs[name] * size for name, size in design.items() if name != "pv_kw")
         return {
             "grid_cost": float(self.site.tariff.total(flows.grid_kw)),
             "pv_cost": self.unit_costs["pv_kw"] * design["pv_kw"],
+            **({"battery_cost": storage} if self.battery else {}),
             "chargers_cost": self._chargers_cost,
             "fees_cost": 0.0 - self._fees,
         }
@@ -76,7 +90,14 @@ class Campus(Inputs, Problem):
     @cached_property
     def unit_costs(self) -> dict[str, float]:
         """The yearly cost of one unit of each variable."""
-        return {"pv_kw": self.pv_lcoe_per_kwh * self.site.kwh(self.site.pv_per_kw)}
+        costs = {"pv_kw": self.pv_lcoe_per_kwh * self.site.kwh(self.site.pv_per_kw)}
+        share = float(capital_recovery_factor(self.discount_rate, self.battery_years)) + self.battery_om_share
+        prices = {"battery_kw": self.battery_cost_per_kw, "battery_kwh": self.battery_cost_per_kwh}
+        return costs | {name: share * price for name, price in prices.items() if self.battery}
+
+    @cached_property
+    def storage(self) -> Storage:
+        return Storage(self.site, Battery(self.round_trip_efficiency))
 
     @property
     def constant_cost(self) -> float:

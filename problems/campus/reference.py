@@ -9,12 +9,13 @@ from __future__ import annotations
 
 import math
 import time
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from metaopt.core.problem import Reference, Status
-from metaopt.exact.cutting_planes import PROVEN_GAP
+from metaopt.exact.cutting_planes import PROVEN_GAP, Result
 
 from .line_search import branch_and_bound, convex_floor, rises_with_load, scan
 
@@ -26,7 +27,7 @@ _CONVEX_GAP = 1e-9
 
 def find_reference(campus: Campus, time_limit_s: float | None) -> Reference:
     deadline = time.monotonic() + (math.inf if time_limit_s is None else time_limit_s)
-    return _on_the_line(campus, deadline)
+    return (_with_battery if campus.battery else _on_the_line)(campus, deadline)
 
 
 def _on_the_line(campus: Campus, deadline: float) -> Reference:
@@ -52,5 +53,53 @@ def _on_the_line(campus: Campus, deadline: float) -> Reference:
     gap = _CONVEX_GAP if is_convex_line else PROVEN_GAP
     found = branch_and_bound(cost, bound_of, span, scan(cost, *span), gap, deadline)
     by = "convexity" if is_convex_line else "convex underestimates" if convex else "the bill's fall with more PV"
-    status: Status = "proven" if found.cost - found.bound <= PROVEN_GAP * abs(found.cost) else "bounded"
-    return Reference(status, {"pv_kw": found.pv_kw}, f"branch and bound on the PV size, by {by}", found.bound)
+    return Reference(
+        _status(found.cost, found.bound),
+        {"pv_kw": found.pv_kw},
+        f"branch and bound on the PV size, by {by}",
+        found.bound,
+    )
+
+
+def _with_battery(campus: Campus, deadline: float) -> Reference:
+    """Cutting planes give the optimum, and a bound, for one load of the vehicles."""
+    site, storage = campus.site, campus.storage
+    spans = {name: campus.space.span(name) for name in campus.unit_costs}
+    tried: list[tuple[float, dict[str, float]]] = []
+
+    def cheapest(ev_kw: np.ndarray, low: float, high: float) -> Result:
+        left_s = None if deadline == math.inf else max(deadline - time.monotonic(), 1e-9)
+        return storage.cheapest(ev_kw, spans | {"pv_kw": (low, high)}, campus.unit_costs, left_s)[1]
+
+    def bill(found: Result) -> float:
+        design = {name: found.design[name] for name in spans}
+        tried.append((sum(campus.costs(design, campus.flows(design)).values()), design))
+        return tried[-1][0]
+
+    @cache
+    def cost(pv_kw: float) -> float:
+        return bill(cheapest(site.ev_kw(pv_kw), pv_kw, pv_kw))
+
+    def bound_of(low: float, high: float) -> tuple[float, float]:
+        found = cheapest(site.least_ev_kw(low, high), low, high)
+        return found.bound + campus.constant_cost, found.design["pv_kw"]
+
+    method = "cutting planes over optimal dispatch"
+    first = cheapest(site.ev_kw(sum(spans["pv_kw"]) / 2), *spans["pv_kw"])
+    if site.charging_is_fixed or spans["pv_kw"][0] == spans["pv_kw"][1]:
+        bill(first)
+        bound = first.bound + campus.constant_cost
+    else:
+        pv_kw = cheapest(site.ev_kw(first.design["pv_kw"]), *spans["pv_kw"]).design["pv_kw"]
+        start, bound = (cost(pv_kw), pv_kw), -math.inf
+        if site.has_floor and storage.is_exact and rises_with_load(site.tariff):
+            bound = branch_and_bound(cost, bound_of, spans["pv_kw"], start, PROVEN_GAP, deadline).bound
+            method += ", within branch and bound on the PV size"
+    best, design = min(tried, key=lambda trial: trial[0])
+    if not storage.gives_bound or bound == -math.inf:
+        return Reference("best_known", design, f"{method}, which give no bound for this strategy and tariff")
+    return Reference(_status(best, bound), design, method, min(bound, best))
+
+
+def _status(cost: float, bound: float) -> Status:
+    return "proven" if cost - bound <= PROVEN_GAP * abs(cost) else "bounded"
