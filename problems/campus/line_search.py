@@ -45,15 +45,15 @@ def branch_and_bound(
     bound_of: Range,
     span: tuple[float, float],
     start: tuple[float, float],
-    gap: float,
+    slack: float,
     deadline: float,
 ) -> Found:
-    """Halve the range with the lowest bound until that is within ``gap`` of the best cost. ``start`` is cost, size."""
+    """Halve the range with the lowest bound until that is within ``slack`` of the best. ``start`` is cost, size."""
     best, narrowest = start, 1e-7 * (span[1] - span[0])
     ranges = [(*bound_of(*span), *span)]
     while True:
         bound, size, low, high = heapq.heappop(ranges)
-        if best[0] - bound <= gap * abs(best[0]) or high - low <= narrowest or time.monotonic() > deadline:
+        if best[0] - bound <= slack or high - low <= narrowest or time.monotonic() > deadline:
             log.info("branch and bound: %d ranges of PV size", len(ranges) + 1)
             return Found(best[1], best[0], min(bound, best[0]))
         if high - low <= _TRIED_BELOW * (span[1] - span[0]):

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .problem import Campus
 
 _CONVEX_GAP = 1e-9
+_AIMED_GAP = 0.99 * PROVEN_GAP  # of the first cost found, which a later one may undercut
 
 
 def find_reference(campus: Campus, time_limit_s: float | None) -> Reference:
@@ -35,8 +36,9 @@ def _on_the_line(campus: Campus, deadline: float) -> Reference:
     convex, rising = not site.tariff.why_not_convex, rises_with_load(site.tariff)
 
     def cost(pv_kw: float, ev_kw: np.ndarray | None = None) -> float:
+        """Without chargers and fees, so that they cannot move the size even by rounding."""
         net_kw = site.load_kw + (site.ev_kw(pv_kw) if ev_kw is None else ev_kw) - pv_kw * site.pv_per_kw
-        return float(site.tariff.total(net_kw)) + campus.unit_costs["pv_kw"] * pv_kw + campus.constant_cost
+        return float(site.tariff.total(net_kw)) + campus.unit_costs["pv_kw"] * pv_kw
 
     def bound_of(low: float, high: float) -> tuple[float, float]:
         ev_kw, middle = site.least_ev_kw(low, high), (low + high) / 2
@@ -50,15 +52,12 @@ def _on_the_line(campus: Campus, deadline: float) -> Reference:
     if not (is_convex_line or (rising and site.has_floor)):
         why = "the bill can fall with more load" if site.has_floor else "aware charging has no bound"
         return Reference("best_known", {"pv_kw": scan(cost, *span, 65)[1]}, f"a scan of the PV size, since {why}")
-    gap = _CONVEX_GAP if is_convex_line else PROVEN_GAP
-    found = branch_and_bound(cost, bound_of, span, scan(cost, *span), gap, deadline)
+    start, constant = scan(cost, *span), campus.constant_cost
+    slack = _CONVEX_GAP * abs(start[0]) if is_convex_line else _AIMED_GAP * abs(start[0] + constant)
+    found = branch_and_bound(cost, bound_of, span, start, slack, deadline)
     by = "convexity" if is_convex_line else "convex underestimates" if convex else "the bill's fall with more PV"
-    return Reference(
-        _status(found.cost, found.bound),
-        {"pv_kw": found.pv_kw},
-        f"branch and bound on the PV size, by {by}",
-        found.bound,
-    )
+    bound, method = found.bound + constant, f"branch and bound on the PV size, by {by}"
+    return Reference(_status(found.cost + constant, bound), {"pv_kw": found.pv_kw}, method, bound)
 
 
 def _with_battery(campus: Campus, deadline: float) -> Reference:
@@ -93,7 +92,7 @@ def _with_battery(campus: Campus, deadline: float) -> Reference:
         pv_kw = cheapest(site.ev_kw(first.design["pv_kw"]), *spans["pv_kw"]).design["pv_kw"]
         start, bound = (cost(pv_kw), pv_kw), -math.inf
         if site.has_floor and storage.is_exact and rises_with_load(site.tariff):
-            bound = branch_and_bound(cost, bound_of, spans["pv_kw"], start, PROVEN_GAP, deadline).bound
+            bound = branch_and_bound(cost, bound_of, spans["pv_kw"], start, _AIMED_GAP * abs(start[0]), deadline).bound
             method += ", within branch and bound on the PV size"
     best, design = min(tried, key=lambda trial: trial[0])
     if not storage.gives_bound or bound == -math.inf:

@@ -39,7 +39,7 @@ def campus_sections(campus: Campus, design: Design) -> list[Section]:
 
 
 def _bill(site: Site, flows: Flows, money: str) -> list[Table]:
-    lines = site.tariff.statement(flows.grid_kw)
+    lines = site.tariff.statement(flows.grid_kw).round(6)
     items = lines.groupby("item", sort=False)
     billed = items["quantity"].sum().where(items["kind"].first() != "demand", items["quantity"].max())
     columns = {"Item": billed.index, "Quantity": billed, "Unit": items["unit"].first(), money: items["amount"].sum()}

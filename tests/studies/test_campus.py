@@ -80,6 +80,13 @@ def test_the_calendar_of_table_a2_and_the_parking_of_figure_9():
     assert even / early == pytest.approx(0.5, abs=0.06)
 
 
+@pytest.mark.parametrize("strategy", ["smooth", "smart"])
+def test_chargers_and_fees_do_not_move_the_optimum(strategy):
+    free, paid = (solve_task(Task(Campus(strategy=strategy, charging_fee_per_kwh=fee, **FEW))).best for fee in (0, 0.3))
+    assert paid.x == free.x
+    assert free.objective - paid.objective == pytest.approx(0.3 * paid.metrics["ev_kwh"])
+
+
 def test_the_retail_factor_scales_item_1_alone():
     plain, dearer = (Campus(retail_factor=factor, **FEW).site for factor in (1, 1.1))
     before, after = (site.tariff.itemise(site.load_kw).sum(axis=0) for site in (plain, dearer))
