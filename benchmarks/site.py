@@ -3,11 +3,12 @@
 Usage: python benchmarks/site.py LOAD_8760.csv WEATHER RECORD.json [LOAD_15MIN.csv RECORD.json]
 
 The peer is written from docs/site.md. It reads the load and the URDB record itself, on the calendar of 2017, and takes
-only the PV output per kW from metaopt. It runs under both of HiGHS's solvers, and the faster counts. metaopt's time
-includes reading the files, modelling PV and compiling the tariff; the peer's is that of the solver alone.
+only the PV output per kW from metaopt. It runs under both of HiGHS's solvers, and the faster counts. Reading the
+files is timed for neither, except in the last row, which is all of ``metaopt.solve``.
 """
 
 import json
+import logging
 import sys
 import time
 from pathlib import Path
@@ -18,6 +19,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import metaopt
+from metaopt.core.task import Task
+from metaopt.exact.reference import solve_task
 from metaopt_problems.site import Site
 
 PV_PER_KW, BATTERY_PER_KW, BATTERY_PER_KWH = 1200, 400, 250
@@ -48,7 +51,7 @@ def charges(record: dict) -> tuple[np.ndarray, list[tuple[float, np.ndarray]]]:
 
     def periods(kind: str) -> np.ndarray:
         table = np.array([record[f"{kind}weekdayschedule"], record[f"{kind}weekendschedule"]])
-        return table[(hours.dayofweek >= 5).astype(int), month, hours.hour]
+        return table[(hours.day_of_week >= 5).astype(int), month, hours.hour]
 
     def rates(name: str) -> np.ndarray:
         return np.array([tier["rate"] + tier.get("adj", 0) for (tier,) in record[name]])
@@ -102,24 +105,33 @@ def main(load: str, weather: str, tariff: str, fine_load: str = "", fine_tariff:
         answer, seconds = solve(keys(meter, weather, fine_tariff))
         peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         print(f"15-minute year: {answer['status']} in {seconds:.2f} s of CPU, peak memory {peak_mb:.0f} MB\n")
-    answer, seconds = solve(problem)
+    task = Task(Site.build(problem))
+    started = time.process_time()
+    proof = solve_task(task)
+    seconds = time.process_time() - started
     record = json.loads(Path(tariff).read_text(encoding="utf-8"))
-    programme = whole_programme(np.loadtxt(load), Site.build(problem).model.year.per_kw["pv"], record)
+    programme = whole_programme(np.loadtxt(load), task.problem.model.year.per_kw["pv"], record)
     print(f"{'':22}{'present cost':>14}{'PV kW':>9}{'kW':>9}{'kWh':>9}{'CPU s':>8}{'ratio':>7}")
 
     def show(label: str, cost: float, sizes: object, took: float) -> None:
         shown = "".join(f"{size:9.3f}" for size in np.asarray(sizes, float))
         print(f"{label:22}{cost:14,.3f}{shown}{took:8.2f}{took / seconds:7.1f}", flush=True)
 
-    sizes = answer[["x_pv_kw", "x_battery_kw", "x_battery_kwh"]]
-    show(f"metaopt, {answer['status']}", answer["net_present_cost"], sizes, seconds)
+    show(f"metaopt, {proof.status}", proof.best.metrics["net_present_cost"], list(proof.best.x.values()), seconds)
     for method in ("highs-ds", "highs-ipm"):
         started = time.process_time()
         found = linprog(**programme, method=method)
         show(
             method, found.fun + ANNUITY * 12 * record["fixedmonthlycharge"], found.x[:3], time.process_time() - started
         )
+    answer, took = solve(problem)
+    show("metaopt, from files", answer["net_present_cost"], answer[["x_pv_kw", "x_battery_kw", "x_battery_kwh"]], took)
+    designs = task.space.decode(np.random.default_rng(0).uniform(task.space.lower, task.space.upper, (50, 3)))
+    started = time.process_time()
+    task.assess(designs)
+    print(f"\nAn evaluation in a search: {(time.process_time() - started) / 50 * 1000:.0f} ms")
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)
     main(*sys.argv[1:])

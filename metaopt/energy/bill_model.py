@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from metaopt.energy.dispatch import Cap
 from metaopt.energy.tariff import CompiledTariff
@@ -127,13 +128,23 @@ class DemandModel:
 class BillModel(DemandModel):
     """The whole bill. ``most_export_kw`` is the most that a step can export.
 
+    ``most_net_kwh`` is the most by which each month's import can exceed its export. It spares binaries for net tiers.
+
     Attributes:
         is_bound: False for the one term that has no relaxation here, netted tiers that periods share unequally.
     """
 
-    def __init__(self, tariff: CompiledTariff, most_kw: float, most_export_kw: float, prefix: str = "") -> None:
+    def __init__(
+        self,
+        tariff: CompiledTariff,
+        most_kw: float,
+        most_export_kw: float,
+        prefix: str = "",
+        most_net_kwh: ArrayLike = np.inf,
+    ) -> None:
         super().__init__(tariff, most_kw, prefix)
         self.is_bound, self._most_export_kw = True, most_export_kw
+        self._most_net_kwh = np.broadcast_to(most_net_kwh, len(tariff.months))
         self._meters: dict[str, tuple[slice, np.ndarray, np.ndarray]] = {}
         for number, month in enumerate(tariff.months):
             for rate in tariff.rates:
@@ -210,6 +221,8 @@ class BillModel(DemandModel):
         kwh = self._meter(self.tariff.months[tiers.month].steps, share, -share * tiers.netted)
         hours = share.sum() * self.tariff.axis.step_hours
         low, high = -self._most_export_kw * hours * tiers.netted, self.most_kw * hours
+        if (tiers.netted or not self._most_export_kw) and share.min() == 1:
+            high = min(high, self._most_net_kwh[tiers.month])
         hinge = partial(self._hinge_above, kwh, tiers.per_peak, low, high)
         return sum((hinge(edge, slope) for edge, slope in hinges), Expression())
 

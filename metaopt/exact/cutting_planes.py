@@ -85,7 +85,7 @@ def minimise(
     if bound == np.inf:
         best = search.solve(feasibility=True)[1]
     gap = search.gap(best, bound) if best.feasible else np.inf
-    log.info("cutting planes: gap %.1e after %d designs", gap, search.trials)
+    log.debug("cutting planes: gap %.1e after %d designs", gap, search.trials)
     result = Result(
         status="proven" if gap <= PROVEN_GAP else "infeasible" if bound == np.inf and not best.feasible else "bounded",
         design={column.name: float(value) for column, value in zip(columns, best.x, strict=False)},

@@ -70,9 +70,18 @@ class NamedProgram:
         self.sums: dict[str, list[Term]] = {}
 
     def add_columns(self, columns: Sequence[Column]) -> None:
-        for c in columns:
-            self.places[c.name] = int(self.program.add_columns(1, c.lower, c.upper, integer=c.integer)[0])
-            self.sums[c.name] = [(self.places[c.name], 1.0)]
+        places = self.program.add_columns(len(columns), [c.lower for c in columns], [c.upper for c in columns])
+        for column, place in zip(columns, places.tolist(), strict=True):
+            self.places[column.name], self.sums[column.name] = place, [(place, 1.0)]
+        if integers := [self.places[column.name] for column in columns if column.integer]:
+            self.program.set_integer(integers)
+
+    def add_short_rows(self, rows: Sequence[Row]) -> None:
+        """Many rows at once, each over single columns alone."""
+        entries = [(k, self.places[name], factor) for k, row in enumerate(rows) for name, factor in row.terms.items()]
+        if entries:
+            numbers, columns, factors = zip(*entries, strict=True)
+            self.program.add_sparse_rows(len(rows), numbers, columns, factors, upper=[row.upper for row in rows])
 
     def add_row(self, row: Row, *, equal: bool = False) -> int:
         terms = self._expand(row.terms) or [(np.empty(0, int), 0.0)]

@@ -1,7 +1,7 @@
 """Kelley's plain cutting planes, for a second stage that has only a few columns to each block.
 
 There it settles in about ten calls of the oracle, with none of the set-up of ``cutting_planes.minimise``. It takes no
-limits on totals, relaxes integers, and proves nothing.
+limits on totals, relaxes integers, and gives no duals.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,13 +23,12 @@ def settle(
     *,
     within: float,
     most_calls: int = 30,
-) -> dict[str, float]:
-    """The oracle's variables at the least ``costs`` on columns plus ``prices`` on totals, to ``within`` of it."""
+) -> tuple[dict[str, float], bool]:
+    """The oracle's variables at the least ``costs`` plus ``prices`` on totals, and whether it got ``within`` that."""
     program = LinearProgram(presolve="off")
     named = NamedProgram(program)
     named.add_columns([Column(c.name, c.lower, c.upper) for c in (*columns, *oracle.columns)])
-    for row in (*rows, *oracle.rows):
-        named.add_row(row)
+    named.add_short_rows([*rows, *oracle.rows])
     named.minimise({name: cost / within for name, cost in costs.items()})
     blocks = program.add_columns(oracle.blocks, min(oracle.floors[name] for name in prices), cost=1.0)
     at, each = np.array([named.places[name] for name in oracle.variables]), np.arange(oracle.blocks)
@@ -51,4 +50,4 @@ def settle(
             break
         x, bound = np.maximum(solution[at], 0.0), solution.objective
         on_columns = bound - solution[blocks].sum()
-    return dict(zip(oracle.variables, best.tolist(), strict=True))
+    return dict(zip(oracle.variables, best.tolist(), strict=True)), bool(least - bound <= 1)

@@ -77,29 +77,27 @@ class Cuts:
         found = plants.flows(operated, result.design, result.mix)
         return Answer(design, found, result.bound, result.status != "bounded", result.shadow_prices)
 
-    def shave(self, design: Mapping[str, float], gap: float) -> list[Flows]:
-        """One design's operation under the best caps, to ``gap`` of the typical cost, with no limit on any total."""
-        plants, model = self._plants, self._plants.model
+    def shave(self, design: Mapping[str, float], gap: float) -> tuple[list[Flows], bool]:
+        """One design's operation under its best caps, and whether they are settled to ``gap`` of the typical cost."""
+        plants = self._plants
         operated = plants.with_sessions(plants.capped, design)
-        fixed = [*(Column(name, value, value) for name, value in design.items()), *plants.columns]
-        caps: dict[str, float] = {}
-        for k, (plant, demands) in enumerate(zip(operated, plants.demands, strict=True)):
-            net_kw = plant.load_kw - sum(plants.generation_kw(design, k).values())
-            low, high = (
-                demands.peak_values(np.maximum(net_kw - kw, 0.0)) for kw in (plants.sized(design)["battery_kw"], 0)
-            )
-            columns = [replace(c, lower=min(low.get(c.name, c.lower), c.upper)) for c in demands.columns]
-            start = {c.name: c.upper for c in (*fixed, *columns)} | {
-                name: (low[name] + kw) / 2 for name, kw in high.items()
-            }
-            oracle = self._oracles[k] if operated is plants.capped else self._oracle([plant])
-            prices = {"cost": 1.0, "unserved_kwh": self._penalty(k)}
-            within = gap * model.typical_cost / len(operated)
-            found = settle(
-                oracle, [*fixed, *columns], self._charges[k].terms, demands.rows, prices, start, within=within
-            )
-            caps |= {name: kw for name, kw in found.items() if name not in design}
-        return plants.flows(operated, {**design, **caps})
+        within = gap * plants.model.typical_cost / len(operated)
+        found = [self._best_caps(design, k, plant, within) for k, plant in enumerate(operated)]
+        caps = {name: kw for own, _ in found for name, kw in own.items()}
+        whole = any(column.integer for column in plants.demands[0].columns)
+        return plants.flows(operated, {**caps, **design}), all(closed for _, closed in found) and not whole
+
+    def _best_caps(self, design: Mapping[str, float], k: int, plant: Plant, within: float) -> tuple[dict, bool]:
+        plants, demands = self._plants, self._plants.demands[k]
+        net_kw = plant.load_kw - sum(plants.generation_kw(design, k).values())
+        low = demands.peak_values(np.maximum(net_kw - plants.sized(design)["battery_kw"], 0.0))
+        high = demands.peak_values(np.maximum(net_kw, 0.0))
+        columns = [*(Column(name, value, value) for name, value in design.items()), *plants.columns]
+        columns += [replace(c, lower=min(low.get(c.name, c.lower), c.upper)) for c in demands.columns]
+        start = {c.name: c.upper for c in columns} | {name: (low[name] + kw) / 2 for name, kw in high.items()}
+        oracle = self._oracle([plant]) if plants.flexible else self._oracles[k]
+        prices = {"cost": 1.0, "unserved_kwh": self._penalty(k)}
+        return settle(oracle, columns, self._charges[k].terms, demands.rows, prices, start, within=within)
 
     @cached_property
     def _oracles(self) -> list[YearsOracle]:

@@ -112,6 +112,16 @@ class Model:
         """Each constraint with what must be at most 0."""
         return dict(self._limits())
 
+    @cached_property
+    def can_fall_short(self) -> bool:
+        """Whether any design could leave load unserved. If none can, that limit is not worth showing."""
+        site = self.site
+        return bool(not site.tariff or site.grid or site.limits.import_kw is not None or site.limits.unserved_share)
+
+    @cached_property
+    def constraints(self) -> list[Constraint]:
+        return [limit for limit in self.limits if self.can_fall_short or limit.name != "unserved_limit"]
+
     def _limits(self) -> Iterator[tuple[Constraint, Expression]]:
         limits, money = self.site.limits, self.site.money_unit
         allowed_kwh = limits.unserved_share * self.year.load_kwh
@@ -136,17 +146,20 @@ class Model:
             lack = self.critical_kw - self.sizes.amount("battery_kw")
             yield Constraint("autonomy_power_limit", self.critical_kw, "kW", doc), lack
 
+    def energies(self, years: Sequence[Flows]) -> dict[str, float]:
+        """``TOTALS`` but for the bills."""
+
+        def mean(name: str, factor: np.ndarray | float = 1.0) -> float:
+            return float(self.share @ [(flows[name] * factor).sum() for flows in years]) * self.year.axis.step_hours
+
+        sums = {f"{name}_kwh": mean(f"{name}_kw") for name in ("import", "export", "unserved", "curtailed")}
+        sums["net_import_kwh"] = sums["import_kwh"] - sums["export_kwh"]
+        return sums | {"co2_kg": mean("import_kw", self.year.co2_kg_per_kwh)}
+
     def totals(self, years: Sequence[Flows]) -> dict[str, Any]:
         """``TOTALS``, and ``yearly_bills`` with the bill of each simulated year at the prices of year 1."""
-        hours = self.year.axis.step_hours
-        sums = {
-            f"{name}_kwh": float(self.share @ [flows[f"{name}_kw"].sum() for flows in years]) * hours
-            for name in ("import", "export", "unserved")
-        }
         bills = np.array([self.year.bill(flows["import_kw"], flows["export_kw"]) for flows in years])
-        co2_kg = self.share @ [(flows["import_kw"] * self.year.co2_kg_per_kwh).sum() for flows in years] * hours
-        sums |= {"net_import_kwh": sums["import_kwh"] - sums["export_kwh"], "co2_kg": float(co2_kg)}
-        return sums | {"bills": float(self.worth @ bills), "yearly_bills": bills}
+        return {**self.energies(years), "bills": float(self.worth @ bills), "yearly_bills": bills}
 
     def cash_flows(self, designs: Mapping[str, Any], yearly_bills: np.ndarray) -> dict[str, np.ndarray]:
         """Against business as usual, by item. Their present value is the NPV."""
@@ -160,7 +173,7 @@ class Model:
         values = {name: np.array([own[name] for own in totals]) for name in totals[0]}
         values |= {**designs, "grant": self.site.granted(self.investment(designs))}
         results = {name: output(values) for name, output in self.outputs.items()}
-        results |= {limit.name: excess(values) for limit, excess in self.limits.items()}
+        results |= {limit.name: self.limits[limit](values) for limit in self.constraints}
         if self.site.tariff:
             net = np.sum(list(self.cash_flows(designs, values["yearly_bills"]).values()), axis=0)
             net[np.abs(net) < 1e-12 * self.typical_cost] = 0.0

@@ -102,6 +102,15 @@ class Plants:
         most_import_kw, most_export_kw = self.grid_limits_kw(design)
         return np.minimum(drawn_kw, most_import_kw), np.minimum(fed_kw, most_export_kw)
 
+    def most_net_kwh(self, design: Mapping[str, float], steps: slice) -> float:
+        """What these steps can take from the grid on balance: the load, a full battery, and its losses at full use."""
+        sized, plant = self.sized(design), self.bare[0]
+        kept = plant.battery.round_trip_efficiency
+        lost_kw = sized["battery_kw"] * (1 - kept) / (1 + kept)
+        sessions_kw = self.flexible.load_kw(self.flexible.limit_kw) if self.flexible else 0.0
+        drawn_kwh = (plant.load_kw + sessions_kw + lost_kw)[steps].sum() * plant.step_hours
+        return float(drawn_kwh + sized["battery_kwh"] / kept**0.5)
+
     def with_sessions(self, plants: Sequence[Plant], design: Mapping[str, float]) -> Sequence[Plant]:
         """With flexible sessions placed by a rule: at the cheapest times, under the peaks that even charging has."""
         if self.flexible is None:

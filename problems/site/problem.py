@@ -1,7 +1,7 @@
 """The site as a problem."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -41,10 +41,10 @@ class Site(Problem, Settings):
         return self.model.objectives
 
     def constraints(self) -> Sequence[Constraint]:
-        return list(self.model.limits)
+        return self.model.constraints
 
     def evaluate(self, designs: Designs) -> Mapping[str, np.ndarray]:
-        return self.model.results(designs, [self.model.totals(self.operator.quick(x)) for x in _checked(designs)])
+        return self.model.results(designs, [self.operator.quick_totals(design) for design in _checked(designs)])
 
     def metrics(self, designs: Designs) -> Mapping[str, np.ndarray]:
         """All outputs again, under the thorough operation, so that a reported design loses nothing to haste."""
@@ -53,17 +53,13 @@ class Site(Problem, Settings):
 
     def operated(self, design: Design) -> list[Flows]:
         """Each simulated year's flows, at the least cost within the limits."""
-        return self._thorough(tuple((name, float(design[name])) for name in self.space.variables))
-
-    @cached_property
-    def _thorough(self) -> Callable[[tuple], list[Flows]]:
-        return lru_cache(4)(lambda sizes: self.operator.thorough(dict(sizes)))
+        return self.operator.thorough({name: float(design[name]) for name in self.space.variables})
 
     def report_values(self, design: Design, years: list[Flows]) -> dict[str, float]:
         """Every output of one design that is operated so."""
         results = self.model.results(stack([design]), [self.model.totals(years)])
         values, year, first = {name: float(value[0]) for name, value in results.items()}, self.model.year, years[0]
-        values["curtailed_kwh"] = self.model.share @ [f["curtailed_kw"].sum() for f in years] * year.axis.step_hours
+        values["curtailed_kwh"] = self.model.energies(years)["curtailed_kwh"]
         if year.tariff:
             values["peak_import_kw"] = first["import_kw"].max()
             values["outage_survival"] = self.survival(design, first, self.outage_hours)[-1]
@@ -102,7 +98,7 @@ class Site(Problem, Settings):
         model, year = self.model, self.model.year
         notes = list(year.notes)
         if self.tariff is None:
-            notes.append("There is no tariff, so the site is off grid.")
+            notes.insert(0, "There is no tariff, so the site is off grid.")
         else:
             if self.grid_co2_kg_per_kwh is None:
                 notes.append(

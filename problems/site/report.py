@@ -74,7 +74,7 @@ def _equipment(site: Site, design: Design) -> Section:
             ", ".join(map(str, part.asset.replacement_years(site.years))) or "never" for part in parts.values()
         ],
     }
-    return Section(title="What is built", blocks=[Table(name="equipment", columns=columns)])
+    return Section(title="What is built", blocks=[Table(name="equipment", caption="Sizes and prices", columns=columns)])
 
 
 def _bill(site: Site, tariff: CompiledTariff, flows: Flows) -> Section:

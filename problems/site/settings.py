@@ -60,10 +60,10 @@ class Settings(Money, Calendar):
     grid_co2_kg_per_kwh: FactorSource | None = parameter(
         None, "kg/kWh", f"The CO2 of import, as a number or a file. Left out: {ASSUMED_CO2_KG_PER_KWH}, assumed."
     )
-    pv: Pv | None = parameter(None, "", "A weather or output file, or a place, with the price. Left out: no PV.")
-    wind: Wind | None = parameter(None, "", "A wind or output file, or a mean speed, with the price. Left out: none.")
-    battery: Storage | None = parameter(None, "", "Its prices and properties. Left out: no battery.")
-    grid: Connection | None = parameter(None, "", "The price of a larger connection. Left out: it is not sized.")
+    pv: Pv | None = parameter(None, "", "A weather or output file, or a place, with cost_per_kw. Left out: no PV.")
+    wind: Wind | None = parameter(None, "", "A wind or output file, or a mean speed, with cost_per_kw. Left out: none.")
+    battery: Storage | None = parameter(None, "", "With cost_per_kwh and cost_per_kw. Left out: no battery.")
+    grid: Connection | None = parameter(None, "", "A larger connection, with cost_per_kw. Left out: it is not sized.")
     limits: Limits = parameter(Limits(), "", "What a design must keep to.", source="assumed: all load is served")
     currency: str | None = parameter(None, "", "The label on money. Nothing is converted. Left out: the tariff's.")
     critical_share: float = parameter(

@@ -110,7 +110,11 @@ class Sizing:
         log.info("site: handing the whole year to HiGHS, for %s", needs)
         whole = Whole(self._operator.plants, question, scale)
         answer = whole.solve(first.answer, self.seconds_left)
-        kind = f"mixed-integer programme with {whole.binaries:,} binaries" if whole.binaries else "linear programme"
+        kind = (
+            "mixed-integer programme"
+            if whole.binaries or any(c.integer for c in self._variables)
+            else "linear programme"
+        )
         method = f"one {kind} on HiGHS, for {needs}"
         found = self._judged(question, answer, method)
         bound = max(first.bound, found.bound if whole.is_bound or found.bound == np.inf else -np.inf)

@@ -10,6 +10,7 @@ import numpy as np
 from metaopt.energy.bill_model import BillModel
 from metaopt.energy.charging import add_charging
 from metaopt.energy.dispatch import add_operation
+from metaopt.exact.branching import branch
 from metaopt.exact.cutting_planes import PROVEN_GAP
 from metaopt.exact.expression import Expression, NamedProgram
 from metaopt.exact.linear import LinearProgram, Solution, Term
@@ -19,6 +20,7 @@ from .model import TOTALS, Flows
 from .plants import Plants
 from .question import Answer, Question
 
+_FEW_BINARIES = 50
 _SIZE = 1e6  # what the objective's typical value becomes, so that HiGHS's absolute tolerances suit any unit
 
 
@@ -43,7 +45,8 @@ class Whole:
         for name, size in plants.sizes.items():
             named.add_row((size - Expression.of(f"size {name}")).row(name), equal=True)
         named.sums |= {name: [] for name in TOTALS if name != "bills"}
-        self._reach_kw = plants.reach_kw({column.name: column.upper for column in question.variables})
+        self._largest = {column.name: column.upper for column in question.variables}
+        self._reach_kw = plants.reach_kw(self._largest)
         bills = sum((self._add_year(k) * worth for k, worth in enumerate(plants.model.worth)), Expression())
         named.add_row((bills - Expression.of("bills")).row("bills"), equal=True)
         for row in rows:
@@ -80,7 +83,8 @@ class Whole:
         if year.tariff is None:
             return Expression()
         most_kw, most_export_kw = (float(kw.max()) for kw in self._reach_kw)
-        self._bills.append(bill := BillModel(year.tariff, most_kw, most_export_kw, f"y{k}_"))
+        most_net_kwh = [plants.most_net_kwh(self._largest, month.steps) for month in year.tariff.months]
+        self._bills.append(bill := BillModel(year.tariff, most_kw, most_export_kw, f"y{k}_", most_net_kwh))
         bill.add_to(named, flows["import_kw"], flows["export_kw"])
         self._one_way(flows, plant.load_kw)
         return bill.cost
@@ -140,16 +144,13 @@ class Whole:
         """
         self._deadline, whole = time.perf_counter() + time_limit_s, bool(self.binaries or self._counts)
         found = [self._solve(start.design, start.years)]
-        if self.binaries:
-            found.append(self._solve({name: start.design[name] for name in self._counts}, start.years))
         last = self._solve({}, None)
         found.append(self._rounded(last) if whole else last)
         best, bound = min(found, key=lambda solution: solution.objective), last.bound
         if found[-1].status == "optimal" and found[-1].objective <= best.objective + 1e-9 * _SIZE:
             best = found[-1]  # its duals are the ones with the sizes free
         if whole and last.status == "optimal" and best.objective - bound > PROVEN_GAP / 2 * abs(bound):
-            self._integers(True)
-            last = self._solve({}, None, start=dict(enumerate(best.values)))
+            last = self._branch(best)
             best, bound = min(best, last, key=lambda solution: solution.objective), max(bound, last.bound)
         if bound == np.inf:
             best = self._least_violating()
@@ -157,6 +158,16 @@ class Whole:
             return replace(start, bound=bound * self._unit, finished=last.status != "limit", shadow_prices={})
         prices = self._prices(best) if bound < np.inf and best is not found[0] else {}
         return Answer(*self._read(best), bound * self._unit, last.status != "limit", prices)
+
+    def _branch(self, known: Solution) -> Solution:
+        if self.binaries > _FEW_BINARIES:
+            self._integers(True)
+            return self._solve({}, None, start=dict(enumerate(known.values)))
+        counts = [column for column in self._question.variables if column.integer]
+        at = [*self._binaries, *(self._named.places[column.name] for column in counts)]
+        lower, upper = np.array([(0, 1)] * self.binaries + [(column.lower, column.upper) for column in counts]).T
+        left_s = self._deadline - time.perf_counter()
+        return branch(self._program, at, lower, upper, known, gap=PROVEN_GAP / 2, time_limit_s=left_s)
 
     def _least_violating(self) -> Solution:
         self._program.set_bounds([self._named.places[f"over {row.name}"] for row in self._limits], 0.0, np.inf)
@@ -168,6 +179,9 @@ class Whole:
         at = self._named.places
         design = {
             c.name: float(np.clip(solution[at[c.name]], c.lower, c.upper)) + 0.0 for c in self._question.variables
+        }
+        design |= {
+            name: round(design[name]) + 0.0 for name in self._counts if abs(design[name] - round(design[name])) < 1e-6
         }
         return design, [self._year(design, k, solution) for k in range(len(self._flows))]
 

@@ -69,9 +69,10 @@ def test_the_optimum_is_that_of_a_plain_programme(name, short, solve, least_pres
     assert batch.cost[batch.violation == 0].min() >= task.objective.sign * solution.bound
 
 
-def test_flexible_charging_is_that_of_a_plain_programme(short, solve, least_present_cost):
+@pytest.mark.parametrize("equipment", [{}, {"pv": {"module_kw": 40}, "battery": {"module_kwh": 150}}])
+def test_flexible_charging_is_that_of_a_plain_programme(equipment, short, solve, least_present_cost):
     sessions = {"vehicles": 6, "arrival_hour": 17, "stay_hours": 9, "working_days": "mon-sun"}
-    site = short(sessions=sessions, charging="flexible")
+    site = short(sessions=sessions, charging="flexible", **equipment)
     drawn = site.model.year.stays.sessions
     plain = [
         (kwh, [t % 240 for t in range(round(at), round(at) + 9)], 11)
@@ -84,7 +85,10 @@ def test_flexible_charging_is_that_of_a_plain_programme(short, solve, least_pres
     assert solution.best.metrics["net_present_cost"] == pytest.approx(least_present_cost(site, plain), rel=2e-6)
     assert task.outcome(solution.best.x).objective == pytest.approx(solution.best.objective, rel=1e-6)
     assert task.assess(stack([solution.best.x])).cost[0] >= solution.bound
-    assert solve(short(sessions=sessions), objective="lcoc_per_kwh")[1].best.objective > solution.best.objective + 1e-3
+    assert (
+        solve(short(sessions=sessions, **equipment), objective="lcoc_per_kwh")[1].best.objective
+        > solution.best.objective + 1e-3
+    )
 
 
 def test_interpolated_years_err_a_little_on_the_dear_side(short, solve):

@@ -1,10 +1,12 @@
 """Whole years: the bundled studies, and real files."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import metaopt
 from metaopt.inputs.tariff_bill import bill
+from metaopt_problems.microgrid import Microgrid
 from metaopt_problems.site import Site
 
 BATTERY = {"cost_per_kwh": 250, "cost_per_kw": 400}
@@ -78,3 +80,22 @@ def test_the_island_off_grid(shared_data, solve):
     impossible = solve(Site.build(keys | {"bounds": {"pv_kw": [0, 3000]}}))[1]
     assert (impossible.status, impossible.best.broken) == ("infeasible", ["unserved_limit"])
     assert "easing unserved_limit by" in impossible.method
+
+
+def test_a_microgrid_without_fade_or_a_green_rule_is_a_site(solve):
+    """Its first year is not discounted, which is the same as prices that are higher by the rate."""
+    sun = {"latitude": 43.5, "longitude": 16.4, "irradiation_kwh_m2": 1550}
+    prices = np.tile(np.where(np.arange(24) >= 17, 0.3, 0.08), 365)
+    both = {"load": 500, "year": 2023, "timezone": "UTC+01:00", "bounds": {"pv_kw": [0, 3000]}}
+    microgrid = Microgrid.build(
+        both | {"pv_per_kw": sun, "buy_price": prices, "sellback": 0.5, "grid_limit_kw": 800, "capacity_fade": 0}
+    )
+    keys = {
+        "pv": sun | {"cost_per_kw": 700},
+        "battery": {"cost_per_kw": 300, "cost_per_kwh": 200, "boundary_soc": 0},
+        "tariff": {"energy": {"series": 1.05 * prices}, "export": {"follows": "Energy", "share": 0.5}},
+        "limits": {"import_kw": 800, "export_kw": 800},
+    }
+    theirs, ours = (solve(p)[1].best for p in (microgrid.replace(simulated_years=1), Site.build(both | keys)))
+    assert ours.x["battery_kwh"] > 0
+    assert ours.metrics["net_present_cost"] == pytest.approx(theirs.metrics["net_present_cost"], rel=1e-6)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from metaopt.energy.bill_model import BillModel, contract_for
+from metaopt.exact.branching import branch
 from metaopt.exact.expression import NamedProgram
-from metaopt.exact.linear import LinearProgram
+from metaopt.exact.linear import LinearProgram, Solution
 
 PERIODS = {"periods": {"peak": {"hours": "16:00-21:00"}}}
 ENERGY = PERIODS | {"energy": [{"price": 0.12}, {"price": 0.1, "during": "peak"}]}
@@ -36,6 +37,7 @@ TARIFFS = {
     "two-hour demand": (ENERGY | {"demand": {"price": 15}, "demand_minutes": 120}, False),
     "rising energy tiers": ({"energy": {"tiers": tiers(1e4, 0.1, 0.3)}}, False),
     "falling energy tiers": ({"energy": {"tiers": tiers(2.5e4, 0.25, 0.1)}}, False),
+    "falling net tiers": ({"energy": {"tiers": tiers(1e4, 0.25, 0.15)}, "net_metering": "year"}, False),
     "tiers per kW": ({"energy": {"tiers": tiers(300, 0.25, 0.1), "tier_unit": "kWh/kW"}}, False),
     "pooled tiers": (pooled(0.25), False),
     "net metering": (ENERGY | {"net_metering": "year", "demand": {"price": 10}}, True),
@@ -92,3 +94,24 @@ def test_a_tariff_without_a_relaxation_has_no_bound(short, solve):
     solution = solve(short(tariff=pooled(0.6) | {"net_metering": "month"}))[1]
     assert solution.status == "best_known"
     assert np.isnan(solution.bound)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_branching_equals_highs(seed):
+    rng = np.random.default_rng(seed)
+    costs, rows, sides = -rng.uniform(1, 9, 6), rng.uniform(0.5, 5, (3, 6)), rng.uniform(5, 30, 3)
+
+    def program(integer):
+        made = LinearProgram()
+        columns = np.append(
+            made.add_columns(5, 0, 4, costs[:5], integer=integer), made.add_columns(1, 0, 0.2, costs[5])
+        )
+        for row, side in zip(rows, sides, strict=True):
+            made.add_row([(columns, row)], side - 1.5 if seed % 2 else 0, side)
+        return made
+
+    nothing = Solution("limit", np.inf, -np.inf, *np.empty((3, 0)))
+    found = branch(program(False), range(5), [0] * 5, [4] * 5, nothing, gap=1e-9, time_limit_s=10)
+    expected = program(True).solve(gap=1e-9)
+    assert found.status == expected.status
+    assert (found.objective, found.bound) == pytest.approx((expected.objective,) * 2)
