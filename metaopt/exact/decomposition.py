@@ -31,6 +31,7 @@ class Decomposed:
         objective: Of ``values``; infinite if nothing feasible was found.
         bound: No feasible point is cheaper.
         values: Per column, with every exclusive pair kept; empty if nothing feasible was found.
+        duals: For each linking column at a bound, the rise of the relaxation's bound with that bound; else 0.
         binaries: How many pairs needed a binary.
     """
 
@@ -38,6 +39,7 @@ class Decomposed:
     objective: float
     bound: float
     values: np.ndarray
+    duals: np.ndarray
     blocks: int
     trials: int
     binaries: int
@@ -64,7 +66,8 @@ def minimise_in_blocks(
     except TimeoutError:
         search.keep(search.centre and search.untangle(search.centre))
         log.info("time limit: %s", search.progress())
-    values, best = np.empty(0), search.best
+    values, duals, best = np.empty(0), np.zeros(program.column_count), search.best
+    duals[search.linking] = search.duals
     if best is not None:
         values = np.empty(program.column_count)
         values[search.linking] = best.x
@@ -75,6 +78,7 @@ def minimise_in_blocks(
         objective=search.objective,
         bound=min(search.bound, search.objective),
         values=values,
+        duals=duals,
         blocks=len(search.blocks),
         trials=search.trials,
         binaries=search.binaries,
@@ -130,6 +134,7 @@ class _Search:
         self._deadline = time.perf_counter() + (np.inf if time_limit_s is None else time_limit_s)
         self.linking, self.shared, self.blocks = split(program.arrays(), program.pairs, block_of)
         self.offset, self.gap, self.trials, self.binaries = program.offset, gap, 0, 0
+        self.duals = np.zeros(len(self.linking))
         self.best: _Trial | None = None
         self.centre: _Trial | None = None
         self._cuts: list[tuple[int, Answer]] = []  # only those that hold with every column open
@@ -199,7 +204,8 @@ class _Search:
         for _ in range(_MOST_TRIALS):
             self.centre = centre if centre.feasible else self.centre
             found = master.program.solve()
-            self.bound = max(self.bound, found.bound) if relaxed else self.bound
+            if relaxed and found.bound > self.bound:
+                self.bound, self.duals = found.bound, found.column_duals[master.x] if found.feasible else self.duals
             log.info("decomposition: %s", self.progress())
             if not found.feasible or found.bound >= self.objective:
                 break

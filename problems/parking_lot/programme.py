@@ -31,7 +31,7 @@ class Programme:
     """The programme for sizes within ``bounds``, a row of two for each, with every column's block of days.
 
     Attributes:
-        sizes: The columns of the three sizes.
+        sizes: The columns of the three sizes, which are the first.
     """
 
     def __init__(self, lot: Lot, bounds: np.ndarray, block_days: float = BLOCK_DAYS) -> None:
@@ -39,7 +39,8 @@ class Programme:
         fixed = lot.equipment_cost((0, 0, 0)) + lot.bill_factor * lot.tariff.fixed.sum()
         self.program = BlockProgram(fixed)
         least, most = np.transpose(bounds)
-        self.sizes, self._most = self.program.add_columns(3, least, most, lot.unit_costs), Sizes(*most)
+        self.sizes = self.program.add_columns(3, least, most, lot.unit_costs)
+        self._most = Sizes(*(1.01 * most))  # bounds the flows, but never binds, or it would take the sizes' duals
         self._block_of_step = _blocks(lot, block_days)
         self._blocks: list[tuple[np.ndarray, np.ndarray]] = []
         self._charging = add_charging(self.program, lot.stays, taper=False)

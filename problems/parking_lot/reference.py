@@ -137,10 +137,22 @@ def find_reference(problem: ParkingLot, time_limit_s: float | None) -> Reference
         values |= split.losses
         sections.insert(0, report.gap_section(problem.lot, split))
     method = f"the paper's MILP on HiGHS, in {found.blocks} blocks of days with {found.binaries or 'no'} binaries"
-    method += f", to within {100 * gap(best):.2g} % of its bound" if gap(best) < 1 else ""
     status: Status = "proven" if gap(best) <= problem.proof_gap else "bounded"
     bound = min(found.bound, values["net_present_cost"]) if gap(best) < np.inf else found.bound
-    return Reference(status, best.sizes._asdict(), method, bound, values=values, sections=sections)
+    prices = _shadow_prices(solver, found.duals[: len(SIZES)]) if status == "proven" else {}
+    return Reference(status, best.sizes._asdict(), method, bound, (), values, prices, sections)
+
+
+def _shadow_prices(solver: Solver, duals: np.ndarray) -> dict[str, float]:
+    """Of the sizes' bounds. Easing the constraint by 1 kW is worth what one more kW of connection is."""
+    prices = {
+        f"{name}.{'lower' if dual > 0 else 'upper'}": abs(dual)
+        for name, dual, (least, most) in zip(SIZES, duals.tolist(), solver.bounds, strict=True)
+        if abs(dual) > 1e-6 and least < most
+    }
+    if not solver.lot.tariff.needs_contract:
+        prices["connection"] = max(solver.lot.unit_costs[2] - duals[2], 0.0)
+    return prices
 
 
 def _values(problem: ParkingLot, schedule: Schedule) -> dict[str, float]:

@@ -72,7 +72,11 @@ def _cost_section(lot: Lot, schedule: Schedule) -> Section:
         name="lcoc", caption="The LCOC by item", x=names, y_label=label, bars={"LCOC": per_kwh}, horizontal=True
     )
     columns = {"Item": names, _in_money(lot, "Present cost"): present, label: per_kwh}
-    return Section(title="Cost of charging", text=text, blocks=[chart, Table(name="lcoc", columns=columns)])
+    return Section(
+        title="Cost of charging",
+        text=text,
+        blocks=[chart, Table(name="lcoc", caption="The costs by item", columns=columns)],
+    )
 
 
 def _schedule_section(lot: Lot, schedule: Schedule) -> Section:

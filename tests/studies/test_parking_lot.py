@@ -86,6 +86,12 @@ def test_the_gap_splits_and_heuristic_operation_is_within_3_percent(short, optim
     assert sum(items) == pytest.approx(ParkingLot().levelised(solution.best.objective, metrics["ev_kwh"]))
 
 
+def test_the_shadow_price_of_the_roof_is_what_one_more_kw_gains(short, optima):
+    solver = Solver(short({"bounds": {"pv_kw": [0, 61], "battery_kwh": 0}}))
+    gain = optima["II-b"].best.objective - solver.optimise(solver.bounds, solver.rough())[1].objective
+    assert optima["II-b"].shadow_prices["pv_kw.upper"] == pytest.approx(gain, rel=0.02)
+
+
 def test_no_design_beats_the_bound_or_depends_on_the_others(short, optima):
     task, centre = Task(short(UNPAID)), np.array(list(optima["III-a"].best.x.values()))
     positions = centre * np.random.default_rng(0).uniform(0.7, 1.3, (40, 3))
