@@ -32,8 +32,8 @@ class YearsOracle:
         credits = [self._credits(k, oracle, most_credit) for k, oracle in enumerate(self._oracles)]
         every = [size for own in meanings + credits for size in own]
         self.variables = list(dict.fromkeys(name for size in every for name in size.terms))
-        self._maps = [(self._matrix(own), np.array([size.constant for size in own])) for own in meanings]
-        self._carried = [self._matrix(own) for own in credits]
+        self._maps = [(self._places(own), np.array([size.constant for size in own])) for own in meanings]
+        self._carried = [self._places(own)[0] for own in credits]
 
     def _meanings(self, k: int, oracle: DispatchOracle, sizes: Mapping[str, Expression]) -> list[Expression]:
         joints = {column.name: f"y{k}_{column.name}" for column in oracle.columns}
@@ -55,18 +55,17 @@ class YearsOracle:
         self.rows.append(Row(f"y{k}_credits", dict.fromkeys(names, -1.0), scale=1e-4 * most))
         return [Expression.of(name) for name in names]
 
-    def _matrix(self, expressions: Sequence[Expression]) -> np.ndarray:
+    def _places(self, expressions: Sequence[Expression]) -> tuple[np.ndarray, np.ndarray]:
+        """The variable of each, and its factor. None has more than one, and a constant has a factor of 0."""
         places = {name: place for place, name in enumerate(self.variables)}
-        matrix = np.zeros((len(expressions), len(places)))
-        for at, expression in enumerate(expressions):
-            matrix[at, [places[name] for name in expression.terms]] = list(expression.terms.values())
-        return matrix
+        terms = [expression.terms.items() or [(self.variables[0], 0.0)] for expression in expressions]
+        return np.array([places[name] for ((name, _),) in terms], int), np.array([factor for ((_, factor),) in terms])
 
     def __call__(self, design: Mapping[str, float], prices: Mapping[str, float]) -> Response:
         x = np.array([design[name] for name in self.variables])
         totals, constants, slopes = dict.fromkeys(self.floors, 0.0), [], []
-        for oracle, (matrix, offset), carried in zip(self._oracles, self._maps, self._carried, strict=True):
-            own = dict(zip(oracle.variables, np.maximum(matrix @ x + offset, 0.0).tolist(), strict=True))
+        for oracle, ((at, factors), offset), carried in zip(self._oracles, self._maps, self._carried, strict=True):
+            own = dict(zip(oracle.variables, np.maximum(factors * x[at] + offset, 0.0).tolist(), strict=True))
             response, on_credit = oracle(own, prices), prices["cost"]
             found = dict(response.totals)
             if self._netted and found["cost"] < 0:
@@ -75,5 +74,8 @@ class YearsOracle:
                     response, on_credit = oracle(own, {**prices, "cost": 0.0}), 0.0
             totals = {name: total + found[name] for name, total in totals.items()}
             constants.append(response.constants + response.slopes @ offset)
-            slopes.append(response.slopes @ matrix + (on_credit * carried if self._netted else 0.0))
+            block, place = np.nonzero(response.slopes)
+            slopes.append(np.zeros((oracle.blocks, len(x))))
+            np.add.at(slopes[-1], (block, at[place]), response.slopes[block, place] * factors[place])
+            slopes[-1][np.arange(len(carried)), carried] = on_credit
         return Response(totals, np.concatenate(constants), np.vstack(slopes))

@@ -68,4 +68,7 @@ class DispatchOracle:
         if not self.plant.caps:
             return np.empty((self.blocks, 0))
         limits = np.where(self.plant.cap_classes[0], [design[name] for name in self.plant.caps], np.inf)
-        return by_class.reshape(self.blocks, -1) @ np.eye(len(self.plant.caps))[limits.argmin(axis=2).ravel()]
+        rents, slopes = by_class.reshape(self.blocks, -1), np.zeros((self.blocks, len(self.plant.caps)))
+        block, place = np.nonzero(rents)
+        np.add.at(slopes, (block, limits.argmin(axis=2).ravel()[place]), rents[block, place])
+        return slopes
