@@ -1,8 +1,9 @@
 """Loss of load of a station that stores the day's PV for the night, simulated day by day."""
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
+
+from metaopt.core.compiled import cached
 
 
 def synthetic_days(years: int, sun_variation: float, grid_availability: float, seed: int) -> tuple[np.ndarray, ...]:
@@ -31,7 +32,7 @@ def unserved_kwh_per_year(
     return _unserved(sun, demand_kwh, demand_kwh - grid_up * grid_kwh, sizes) * 365 / len(sun)
 
 
-@numba.njit(cache=True)
+@cached
 def _unserved(sun: np.ndarray, demand: np.ndarray, beyond_grid: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     unserved = np.zeros(sizes.shape[1])
     for first in range(0, sizes.shape[1], 256):  # blocks that stay in the processor's cache

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metaopt.energy.dispatch.compiled import helper, kernel
+from metaopt.core.compiled import helper, kernel
 
 from .lot import Storage
 

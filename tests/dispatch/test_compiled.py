@@ -5,7 +5,7 @@ import sys
 import pytest
 
 KERNEL = """
-from metaopt.energy.dispatch.compiled import kernel
+from metaopt.core.compiled import kernel
 
 @kernel
 def twice(x):

@@ -10,10 +10,6 @@ TABLE, ROW, INDICES = "f8[:, ::1]", "f8[::1]", "i8[::1]"
 @cache
 def compiled(function: Callable[..., Any], *types: str) -> Callable[..., Any]:
     """``function`` in machine code for arguments of ``types``, kept on disk where a folder allows."""
-    import numba
+    from metaopt.core.compiled import cached
 
-    signature = f"({', '.join(types)})"
-    try:
-        return numba.njit(signature, cache=True)(function)
-    except (RuntimeError, OSError):
-        return numba.njit(signature)(function)
+    return cached(function, f"({', '.join(types)})")

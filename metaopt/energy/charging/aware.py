@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from metaopt.core.compiled import helper, kernel
 from metaopt.energy.charging.limits import nearest_kwh
 from metaopt.energy.charging.sessions import Stays
-from metaopt.energy.dispatch.compiled import helper, kernel
 
 _ROUNDING_KWH = 1e-9
 _TAPER_ROUNDS = 4

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metaopt.energy.dispatch.compiled import helper, kernel
+from metaopt.core.compiled import helper, kernel
 
 
 @helper

@@ -5,9 +5,9 @@ Each gives the kW of every slot of ``Stays``, and meets every request that the s
 
 import numpy as np
 
+from metaopt.core.compiled import kernel
 from metaopt.energy.charging.limits import nearest_kwh
 from metaopt.energy.charging.sessions import Stays
-from metaopt.energy.dispatch.compiled import kernel
 
 
 def uncontrolled(stays: Stays) -> np.ndarray:

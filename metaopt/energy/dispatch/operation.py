@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from metaopt.core.compiled import in_threads
 from metaopt.energy.dispatch import optimal, rule
-from metaopt.energy.dispatch.compiled import in_threads
 from metaopt.energy.dispatch.layout import (
     BOUGHT,
     FIRST_GENERATOR,

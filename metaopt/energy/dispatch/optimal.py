@@ -8,7 +8,7 @@ at the two cuts bound the worth of stored energy, from which a backward pass giv
 
 import numpy as np
 
-from metaopt.energy.dispatch.compiled import helper, kernel, summing_helper
+from metaopt.core.compiled import helper, kernel, summing_helper
 from metaopt.energy.dispatch.layout import (
     ENERGY,
     FIRST_GENERATOR,

@@ -6,7 +6,7 @@ All state is one array with rows of a fixed length, from which the compiler can 
 
 import numpy as np
 
-from metaopt.energy.dispatch.compiled import helper, kernel
+from metaopt.core.compiled import helper, kernel
 from metaopt.energy.dispatch.layout import (
     BOUGHT,
     CHARGE,

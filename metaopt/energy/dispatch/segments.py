@@ -7,7 +7,7 @@ a negative one.
 
 import numpy as np
 
-from metaopt.energy.dispatch.compiled import helper
+from metaopt.core.compiled import helper
 
 U = np.uint64
 ONE, TWO, THREE = U(1), U(2), U(3)

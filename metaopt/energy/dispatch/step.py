@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metaopt.energy.dispatch.compiled import helper
+from metaopt.core.compiled import helper
 from metaopt.energy.dispatch.layout import (
     FIRST_GENERATOR,
     OFF,

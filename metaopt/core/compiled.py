@@ -18,21 +18,25 @@ _HELPER = {"error_model": "numpy", "forceinline": True, "no_cpython_wrapper": Tr
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use. The cache is beside the source, or in the user's cache, or in a private temporary folder.
+    """Compile on first use, and cache."""
+    # numba notices a change to the kernel's own file only, but kernels call into their neighbours.
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
+    return cached(function, nogil=True, error_model="numpy")
+
+
+def cached(function: Callable[..., Any], signature: str | None = None, **options: Any) -> Any:
+    """``numba.njit`` with a cache beside the source, or in the user's cache, or in a private temporary folder.
 
     Where none of these can be written, each process compiles for itself.
     """
-    # numba notices a change to the kernel's own file only, but kernels call into their neighbours.
-    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
-    options = {"nogil": True, "error_model": "numpy"}
     with suppress(RuntimeError):
-        return numba.njit(function, cache=True, **options)
+        return numba.njit(signature, cache=True, **options)(function)
     configured = numba.config.CACHE_DIR
     try:
         numba.config.CACHE_DIR = str(_private_folder())
-        return numba.njit(function, cache=True, **options)
+        return numba.njit(signature, cache=True, **options)(function)
     except (RuntimeError, OSError):
-        return numba.njit(function, **options)
+        return numba.njit(signature, **options)(function)
     finally:
         numba.config.CACHE_DIR = configured
 
