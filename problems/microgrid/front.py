@@ -1,14 +1,12 @@
 """The exact front of two objectives: epsilon-constraint points, filled in by weighted sums since it is convex."""
 
-import heapq
-import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from metaopt.core.problem import Reference
-from metaopt.core.variables import stack
+from metaopt.exact.convex_front import Point, fill_gaps
 from metaopt.exact.cutting_planes import PROVEN_GAP, Result
 
 from .problem import STEERING
@@ -17,22 +15,6 @@ from .reference import METHOD, Sizing, at_most, infeasible, weighted
 _LEVELS = 10
 _MOST_FILLED = 150
 _TOLERANCE = 1e-7
-
-
-@dataclass(frozen=True)
-class _Point:
-    """A design with its two costs as ``evaluate`` gives them. No design has ``weights @ costs`` below ``bound``."""
-
-    design: dict[str, float]
-    costs: np.ndarray
-    feasible: bool
-    weights: np.ndarray
-    bound: float
-
-    def is_proven(self, ranges: np.ndarray) -> bool:
-        """Whether nothing beats it in both objectives by 0.01 % of their size or range."""
-        margin = PROVEN_GAP * np.maximum(np.abs(self.costs), ranges)
-        return self.feasible and self.weights @ (self.costs - margin) <= self.bound
 
 
 def exact_front(sizing: Sizing) -> Reference:
@@ -49,7 +31,7 @@ def exact_front(sizing: Sizing) -> Reference:
         if sizing.seconds_left > 0:
             points.append(_at_level(sizing, top - share * span, span, [points[-1].design, ends[1].design]))
     ranges = np.ptp([point.costs for point in points], axis=0)
-    points += _filled(sizing, points, ranges)
+    points += list(fill_gaps(points, ranges, partial(_between, sizing), _MOST_FILLED))
     # The slope grows without limit at the clean end, so a steering variable with bounds may fall short of its last 1 %.
     clean = np.array([objective.name != "lcoe" for objective in sizing.task.objectives])
     tip = np.min([point.costs for point in points], axis=0) + 0.01 * ranges
@@ -66,13 +48,12 @@ def exact_front(sizing: Sizing) -> Reference:
     return Reference("best_known", designs[0], f"{method}; not proven, as {cause}", front=designs)
 
 
-def _point(sizing: Sizing, result: Result, weights: np.ndarray, bound: float) -> _Point:
+def _point(sizing: Sizing, result: Result, weights: np.ndarray, bound: float) -> Point:
     design = sizing.design(result, weighted(zip(weights, sizing.goals, strict=True)))
-    batch = sizing.task.assess(stack([design]))
-    return _Point(design, batch.costs[0], bool(batch.violation[0] == 0), weights, bound)
+    return Point.evaluated(sizing.task, design, weights, bound)
 
 
-def _at_level(sizing: Sizing, level: float, span: float, starts: Sequence[dict[str, float]]) -> _Point:
+def _at_level(sizing: Sizing, level: float, span: float, starts: Sequence[dict[str, float]]) -> Point:
     """The least first objective with the second at most ``level``. The row's shadow price is the front's slope."""
     row = at_most("level", sizing.goals[1], level, span)
     result = sizing.minimise(sizing.goals[0], [row], starts=starts, tolerance=_TOLERANCE)
@@ -80,29 +61,11 @@ def _at_level(sizing: Sizing, level: float, span: float, starts: Sequence[dict[s
     return _point(sizing, result, np.array([1.0, slope]), result.bound + slope * level)
 
 
-def _filled(sizing: Sizing, points: Sequence[_Point], ranges: np.ndarray) -> list[_Point]:
-    """Split the widest gaps first, each by the weights at which its two ends tie."""
-    gaps: list[tuple[float, int, _Point, _Point]] = []
-    order, found = itertools.count(), []
-
-    def add_gap(left: _Point, right: _Point) -> None:
-        sides = (right.costs - left.costs) * (1, -1)
-        if (sides > 1e-3 * ranges).all():
-            heapq.heappush(gaps, (-float(sides.prod()), next(order), left, right))
-
-    for pair in itertools.pairwise(points):
-        add_gap(*pair)
-    for _ in range(_MOST_FILLED):
-        if not gaps or sizing.seconds_left <= 0:
-            break
-        left, right = heapq.heappop(gaps)[2:]
-        weights = np.array([1.0, (right.costs[0] - left.costs[0]) / (left.costs[1] - right.costs[1])])
-        middle = {name: (value + right.design[name]) / 2 for name, value in left.design.items()}
-        goal = weighted(zip(weights, sizing.goals, strict=True))
-        result = sizing.minimise(goal, starts=[middle], tolerance=10 * _TOLERANCE)
-        point = _point(sizing, result, weights, result.bound)
-        if left.costs[0] < point.costs[0] < right.costs[0]:
-            found.append(point)
-            add_gap(left, point)
-            add_gap(point, right)
-    return found
+def _between(sizing: Sizing, left: Point, right: Point) -> Point | None:
+    if sizing.seconds_left <= 0:
+        return None
+    weights = np.array([1.0, (right.costs[0] - left.costs[0]) / (left.costs[1] - right.costs[1])])
+    middle = {name: (value + right.design[name]) / 2 for name, value in left.design.items()}
+    goal = weighted(zip(weights, sizing.goals, strict=True))
+    result = sizing.minimise(goal, starts=[middle], tolerance=10 * _TOLERANCE)
+    return _point(sizing, result, weights, result.bound)
