@@ -5,6 +5,7 @@ import shutil
 import textwrap
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -86,8 +87,8 @@ def _family(prefix: str) -> None:
 
 def _problem(plugin: Any) -> None:
     print(inspect.getdoc(plugin))
-    if not any(field.is_required() for field in plugin.model_fields.values()):
-        problem = plugin()
+    with suppress(InputError):  # a problem that needs inputs has no variables before it gets them
+        problem = plugin.build({})
         _rows("Variables", [(v.name, f"{_domain(v)} {v.unit}") for v in problem.variables()])
         _rows("Objectives", [(o.name, f"{o.sense}imised, {o.unit}".rstrip(", ")) for o in problem.objectives()])
         _rows("Constraints", [(c.name, c.doc) for c in problem.constraints()])
@@ -100,15 +101,19 @@ def _domain(variable: Any) -> str:
     return f"{type(variable).__name__.lower()}, {variable.lower:g} to {variable.upper:g}"
 
 
-def _parameters(title: str, plugin: Any) -> None:
+def _parameters(title: str, plugin: Any, *, nested: bool = True) -> None:
     from metaopt.experiments.describe import describe_keys
 
     rows = []
+    tables: dict[type, list[str]] = {}
     for key in describe_keys(plugin):
         default = f"Default: {key.default} {key.unit}".strip() if key.default else key.unit
         source = f" ({key.source})" if key.source else ""
         rows.append((key.name, ". ".join(filter(None, [key.doc.rstrip("."), key.choices, default + source]))))
+        tables |= {table: [*tables.get(table, []), key.name] for table in key.tables}
     _rows(title, rows)
+    for table, names in tables.items() if nested else ():
+        _parameters(f"Keys inside {', '.join(names)}", table, nested=False)
 
 
 def _rows(title: str, rows: Iterable[tuple[str, str]]) -> None:

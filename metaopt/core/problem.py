@@ -133,6 +133,10 @@ class Problem(Parameters):
         """The optimum of ``task``, within its bounds and limits, or None to leave it to enumeration or search."""
         return None
 
+    def evaluates_slowly(self) -> bool:
+        """Whether a design takes tens of milliseconds. The report then spends fewer evaluations on its reasons."""
+        return False
+
     def named_designs(self) -> Mapping[str, Design]:
         """Designs to show beside the optimum, such as a published one or business as usual."""
         return {}

@@ -98,7 +98,10 @@ class Processes:
 
 def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the parent, and never outlive it."""
+    from loky import process_executor
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    process_executor._USE_PSUTIL = False  # or it takes a large reference for a leak, warns and restarts the worker
 
     def watch() -> None:
         while os.getppid() == parent:

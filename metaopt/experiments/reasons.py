@@ -17,8 +17,8 @@ _MOST_SENTENCES = 3
 
 
 def effort(task: Task) -> tuple[int, int]:
-    """The nodes on a side of the map, and the evaluations that widen the ranges. Fewer where each takes many."""
-    return (7, 0) if isinstance(task.problem, UnderUncertainty) else (13, 320)
+    """The nodes on a side of the map, and the evaluations that widen the ranges. Fewer where each is slow."""
+    return (7, 0) if isinstance(task.problem, UnderUncertainty) or task.problem.evaluates_slowly() else (13, 320)
 
 
 def explain(task: Task, design: Design, shadow_prices: Mapping[str, float]) -> list[Section]:
@@ -37,6 +37,8 @@ def explain(task: Task, design: Design, shadow_prices: Mapping[str, float]) -> l
         paragraphs.append(f"The range of each size is found for at most {MOST_VARIABLES} variables.")
     elif not shadow_prices:
         paragraphs.append(_conflict(task, design))
+    if ranges and task.problem.evaluates_slowly():
+        paragraphs.append("The ranges and the map operate each design as a search does, which may cost a little more.")
     blocks += filter(None, [feasible_region(task, design, side)])
     return [Section(title="Why this design", text="\n\n".join(paragraphs), blocks=blocks)]
 

@@ -61,6 +61,9 @@ class Campus(Inputs, Problem):
         found = find_reference(self, time_limit_s)
         return found if not task.constraints or task.outcome(found.design).feasible else None
 
+    def evaluates_slowly(self) -> bool:
+        return self.battery
+
     def named_designs(self) -> dict[str, Design]:
         none = dict.fromkeys(self.space.variables, 0.0)
         if self.load is not None:

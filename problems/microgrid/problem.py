@@ -142,6 +142,9 @@ class Microgrid(Problem, Settings):
 
         return find_reference(self, task, time_limit_s)
 
+    def evaluates_slowly(self) -> bool:
+        return self.dispatch != "rule" and self.plant.steps * len(self.plant.arrays.share) > 100_000
+
     def named_designs(self) -> Mapping[str, Design]:
         return {"Grid only": dict.fromkeys(self.space.variables, 0.0)}
 

@@ -121,6 +121,9 @@ class ParkingLot(Money, Calendar, Problem):
             return None
         return find_reference(self, time_limit_s)
 
+    def evaluates_slowly(self) -> bool:
+        return True
+
     def notes(self) -> list[str]:
         lot, notes = self._read
         found = [*notes, *lot.tariff.warnings, *lot.stays.notes()]

@@ -88,6 +88,9 @@ class Site(Problem, Settings):
 
         return find_reference(self, task, time_limit_s)
 
+    def evaluates_slowly(self) -> bool:
+        return True
+
     def named_designs(self) -> Mapping[str, Design]:
         if self.tariff is None:
             return {}
