@@ -4,14 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from metaopt.cli import file_keys
 from metaopt.cli.output import JsonFlag, print_json
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def _key(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="What the load file leaves open")
 
 
 def bill(
@@ -23,20 +20,22 @@ def bill(
     contracted_kw: Annotated[float | None, typer.Option(help="Contracted demand, if the tariff bills it.")] = None,
     monthly: Annotated[bool, typer.Option("--monthly", help="Show every month's items.")] = False,
     as_json: JsonFlag = False,
-    column: Annotated[str | None, _key("The load's column, by name or number.")] = None,
-    channel: Annotated[str | None, _key("The meter or register whose rows to keep.")] = None,
-    sheet: Annotated[str | None, _key("The sheet, if the load is a workbook.")] = None,
-    unit: Annotated[str | None, _key("The load's unit, such as kW or kWh.")] = None,
-    timezone: Annotated[str | None, _key("The load's clock, such as Europe/Zagreb.")] = None,
-    stamps: Annotated[str | None, _key("Whether a stamp is a step's start, middle or end.")] = None,
-    date_order: Annotated[str | None, _key("The order in a date: dmy, mdy or ymd.")] = None,
-    decimal: Annotated[str | None, _key("The decimal mark, a point or a comma.")] = None,
-    step_minutes: Annotated[int | None, _key("The step of a load without stamps.")] = None,
-    cumulative: Annotated[bool | None, _key("Whether the load is a meter's running total.")] = None,
-    shift_hours: Annotated[float | None, _key("Hours to add to each stamp.")] = None,
-    gaps: Annotated[str | None, _key("The rule for gaps: short, fill or zero.")] = None,
-    scale: Annotated[float | None, _key("Multiplies the load.")] = None,
-    part_year: Annotated[str | None, _key("With --year, repeat stretches a shorter load to that year.")] = None,
+    column: file_keys.Column = None,
+    channel: file_keys.Channel = None,
+    sheet: file_keys.Sheet = None,
+    unit: file_keys.Unit = None,
+    timezone: file_keys.Timezone = None,
+    stamps: file_keys.Stamps = None,
+    date_order: file_keys.DateOrder = None,
+    decimal: file_keys.Decimal = None,
+    step_minutes: file_keys.StepMinutes = None,
+    cumulative: file_keys.Cumulative = None,
+    shift_hours: file_keys.ShiftHours = None,
+    gaps: file_keys.Gaps = None,
+    scale: file_keys.Scale = None,
+    part_year: Annotated[
+        str | None, file_keys.option("With --year, repeat stretches a shorter load to that year.")
+    ] = None,
 ) -> None:
     """Bill a load under a tariff, by month and item."""
     keys = {name: value for name, value in locals().items() if value is not None and name not in ("monthly", "as_json")}
