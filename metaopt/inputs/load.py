@@ -106,7 +106,5 @@ def _own_span(
     spread = np.repeat(np.array(flows)[:, first:last], series.step // fine, axis=1)
     group = minutes * 60 // fine
     taken, sent = np.pad(spread, ((0, 0), (0, -spread.shape[1] % group))).reshape(2, -1, group).mean(axis=2)
-    if series.step > HOUR:
-        tell(notes, f"{series.readings.name}: steps of {series.step / HOUR:g} h hide the peaks and the times of use.")
     begin = pd.Timestamp(series.start, unit="s", tz="UTC").tz_convert(series.zone)
     return TimeAxis(begin, len(taken), minutes), (taken, sent)

@@ -40,6 +40,8 @@ _NAMES = {
         r"^(?!.*request)(.*energ|.*\b[km]? ?wh\b|.*verbrauch)",
         r"energ|\b[km]? ?wh\b|volume|usage",
     ),
+    "meter_start": (r"time|\bid\b", r"(meter|reading|zahler).*(start|begin)|(start|begin).*(meter|reading)"),
+    "meter_stop": (r"time|\bid\b", r"(meter|reading|zahler).*(stop|end)|(stop|\bend).*(meter|reading)"),
     "power": (
         r"av(era)?g|mean|min\b|wh\b|energ|\bid\b",
         r"(max|limit|rat(ed|ing)|nominal).*(power|\bk? ?w\b)|power.*(max|limit|rating)",
@@ -121,11 +123,8 @@ def open_log(keys: LogKeys, notes: list[str]) -> Table:
 
 def _tidied(table: Table) -> Table:
     """Mends a unit that an export has split (k_wh), and lifts one that stands in every cell of a column."""
-    for i, cells in enumerate(table.columns):
-        table.names[i] = re.sub(r"(?i)(?<![a-z])([km])[ _-](wh?)(?![a-z])", r"\1\2", table.names[i])
-        if table.kinds[i] == "text" and (found := re.fullmatch(r"[\d.,]+\s*([kM]?Wh?)", first_cell(table, i))):
-            table.columns[i] = np.array([re.sub(rf"(?<=\d)\s*{found[1]}$", "", cell) for cell in cells], object)
-            table.kinds[i], table.units[i] = "number", found[1]
+    table.names = [re.sub(r"(?i)(?<![a-z])([km])[ _-](wh?)(?![a-z])", r"\1\2", name) for name in table.names]
+    table.lift_units()
     return table
 
 

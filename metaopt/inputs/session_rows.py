@@ -82,9 +82,8 @@ def _drop(
 
 
 def _energy(table: Table, keys: LogKeys, notes: list[str]) -> tuple[np.ndarray, str, list[int]]:
-    if (column := column_for(table, keys, "energy", ("number",))) is None:
-        raise missing_column(table, "energy")
-    values, name = table.numbers(column, keys.decimal), table.names[column]
+    values, column = _energy_values(table, keys, notes)
+    name = table.names[column]
     typical = float(np.median(values[values > 0])) if (values > 0).any() else 0.0
     unit = power_unit(keys.unit or f"{table.units[column]} {name}")
     if unit is None and keys.unit is None:
@@ -103,6 +102,17 @@ def _energy(table: Table, keys: LogKeys, notes: list[str]) -> tuple[np.ndarray, 
             "Set `unit` to Wh, kWh or MWh, whichever is true."
         )
     return values * unit.factor, unit.name, [column]
+
+
+def _energy_values(table: Table, keys: LogKeys, notes: list[str]) -> tuple[np.ndarray, int]:
+    """A column of energy, or else the meter's last reading less its first, as OCPP logs them."""
+    if (column := column_for(table, keys, "energy", ("number",))) is not None:
+        return table.numbers(column, keys.decimal), column
+    first, last = (column_for(table, keys, role, ("number",)) for role in ("meter_start", "meter_stop"))
+    if first is None or last is None:
+        raise missing_column(table, "energy")
+    tell(notes, f"{table.path.name}: the energy is {table.names[last]!r} less {table.names[first]!r}.")
+    return table.numbers(last, keys.decimal) - table.numbers(first, keys.decimal), last
 
 
 def _chargers(table: Table, keys: LogKeys) -> tuple[np.ndarray, list[int]]:

@@ -15,6 +15,7 @@ from metaopt.core.parameters import InputFile, parameter
 from metaopt.energy.timeaxis import TimeAxis
 from metaopt.errors import InputError
 from metaopt.inputs.formats import choice, read_files, read_values
+from metaopt.inputs.oddities import load_oddities
 from metaopt.inputs.readings import FileKeys, Kind, Readings
 from metaopt.inputs.regular import Regular
 from metaopt.inputs.text import tell
@@ -151,6 +152,8 @@ class LoadSource(SeriesSource):
             raise InputError(f"{name}: no value is above 0. If use is written as negative, set `scale` to -1.")
         if negative:
             tell(notes, f"{name}: {negative:,} negative values count as export, and as a load of 0.")
+        for oddity in load_oddities(series, net):
+            tell(notes, oddity)
         return np.maximum(net, 0), series.channels.get("export", 0.0) + np.maximum(-net, 0)
 
     def made_up(self, name: str, axis: TimeAxis, notes: list[str]) -> NDArray[np.float64]:

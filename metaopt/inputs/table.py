@@ -67,6 +67,14 @@ class Table:
     def place(self, row: int, column: int) -> str:
         return f"{self.path}, line {self.lines[row]}, column {self.names[column]!r}"
 
+    def lift_units(self) -> None:
+        """Columns of cells such as "1.5 kWh" become numbers, with that unit."""
+        for i, cells in enumerate(self.columns):
+            first = next((cell for cell in cells if not is_missing(cell)), "")
+            if self.kinds[i] == "text" and (found := re.fullmatch(r"-?[\d.,]+\s*([kM]?Wh?)", first)):
+                self.columns[i] = np.array([re.sub(rf"(?<=\d)\s*{found[1]}$", "", cell) for cell in cells], object)
+                self.kinds[i], self.units[i] = "number", found[1]
+
     def numbers(self, column: int, decimal: DecimalMark | None = None) -> NDArray[np.float64]:
         """A column's numbers, with NaN for missing ones. Any other cell is refused."""
         cells = self.columns[column]

@@ -26,7 +26,12 @@ _NAMES: dict[Kind, tuple[str, ...]] = {
     "pv": (r"pv|solar", "ac system", _OUTPUT, _POWER),
     "wind": (r"wind(?!.?(speed|dir))|turbine", _OUTPUT, _POWER),
 }
-_NOT_VALUES = re.compile(r"cost|temp|volt|var|quality|status|flag|ean|account|(?<![a-z])(id|nmi|mpan|index)$", re.I)
+_NOT_VALUES = re.compile(
+    r"cost|temp|(?<!photo)volt|(?<![a-z])[km]?varh?(?![a-z])|kvar|reactive|quality|status|flag|account"
+    r"|(?<![a-z])(ean|(id|nmi|mpan|index)$)",
+    re.I,
+)
+_MONEY = re.compile(r"pri[cj]|preis|prix|precio|credit|revenue|[$€£]|(?<![a-z])(rate|eur|usd|gbp|aud)(?![a-z])", re.I)
 _UNIT_COLUMN = re.compile(r"units?|uom|eenheid|einheit|unit[eé]|unit of measure\w*", re.I)
 _PARSERS: dict[Kind, Callable[[str], Unit | None]] = {"load": power_unit, "price": price_unit, "factor": factor_unit}
 _EXAMPLES = {"load": "kW, MW, kWh or Wh", "price": "EUR/MWh, USD/kWh or ct/kWh", "factor": "g/kWh, kg/kWh or t/MWh"}
@@ -46,6 +51,16 @@ def value_columns(table: Table, about_time: list[int]) -> list[int]:
     return columns
 
 
+def likely_columns(table: Table, columns: list[int], kind: Kind) -> list[int]:
+    """Without the columns whose names say that they hold something else, such as money beside energy."""
+
+    def is_other(name: str) -> bool:
+        is_money = bool(price_unit(name) or _MONEY.search(name)) and not power_unit(name)
+        return bool(_NOT_VALUES.search(name)) or (is_money and kind not in ("price", "factor"))
+
+    return [i for i in columns if not is_other(f"{table.names[i]} {table.units[i]}".strip())]
+
+
 def choose_column(table: Table, columns: list[int], kind: Kind, keys: FileKeys, notes: list[str]) -> int:
     if keys.column is not None:
         return table.find(keys.column)
@@ -54,11 +69,12 @@ def choose_column(table: Table, columns: list[int], kind: Kind, keys: FileKeys, 
             f"{table.path}, line {table.lines[0]}: no column holds numbers (of {', '.join(table.names[:12]):.200}). "
             "Separate the columns with commas, semicolons or tabs, and keep units out of the cells."
         )
-    likely = [i for i in columns if not _NOT_VALUES.search(table.names[i])] or columns
+    likely = likely_columns(table, columns, kind) or columns
     best = next(filter(None, (named(table, likely, pattern) for pattern in _NAMES[kind])), likely)
     if len(best) > 1:
         names = ", ".join(repr(table.names[i]) for i in likely[:20])
-        raise InputError(f"{table.path}: several columns could hold the values: {names}. Set `column` to one.")
+        parts = " If they are parts of one load, add a column of their sum." if kind == "load" else ""
+        raise InputError(f"{table.path}: several columns could hold the values: {names}. Set `column` to one.{parts}")
     if others := ", ".join(repr(table.names[i]) for i in likely[:8] if i != best[0]):
         tell(notes, f"{table.path.name}: read column {table.names[best[0]]!r}, not {others}. `column` settles it.")
     return best[0]

@@ -36,6 +36,8 @@ def read_series(table: Table, opening: str, kind: Kind, keys: FileKeys, notes: l
     if publisher in ("ENTSO-E", "Fluvius") and not keys.date_order and not re.match(r"\d{4}", table.columns[0][0]):
         keys = keys.replace(date_order="dmy")
     times = find_times(table, keys, notes, 0.0 if publisher in ("Renewables.ninja", "SMARD") else None)
+    if not choice.likely_columns(table, choice.value_columns(table, times.columns), kind):
+        table.lift_units()
     columns = choice.value_columns(table, times.columns)
     column = _published_column(table, publisher, columns, kind, keys, notes)
     if column is None:
@@ -160,6 +162,9 @@ def _unit_labels(table: Table, column: int, publisher: str, opening: str) -> lis
     labels = [table.units[column], name]
     if (units := choice.unit_column(table)) is not None:
         labels.append(table.columns[units][0])
+    for registers in _labels(table).values():  # such as "Active Import Interval (kWh)"
+        if re.search(choice.IMPORT, " ".join(registers), re.I) and len(set(map(power_unit, registers))) == 1:
+            labels.append(registers[0])
     if publisher == "AEMO":
         labels.append("AUD/MWh" if name.upper() == "RRP" else "MW")
     elif publisher == "ENTSO-E":
@@ -202,7 +207,7 @@ def _directions(
             channels.setdefault("export" if label in exports else "import", []).append(track)
         return channels
     channels = {"import": [as_track(times, values, unit, name, keys)]}
-    sent = [i for i in choice.named(table, columns, choice.EXPORT) if not re.search("var", table.names[i], re.I)]
+    sent = choice.named(table, choice.likely_columns(table, columns, "load"), choice.EXPORT)
     if len(sent) == 1 and sent[0] != column:
         own = power_unit(f"{table.names[sent[0]]} {table.units[sent[0]]}") or unit
         channels["export"] = [as_track(times, np.abs(choice.numbers_in(table, sent[0], keys)), own, name, keys)]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from metaopt.errors import InputError
 from metaopt.inputs.cells import folded, is_missing
+from metaopt.inputs.formats.periods import counted_periods
 from metaopt.inputs.readings import COMMON_YEAR, LEADS, LEAP_YEAR, FileKeys, Track, oldest_first, on_grid
 from metaopt.inputs.stamps import DAY, HOUR, Stamps, from_numbers, from_parts, read_stamps, shown, year_start
 from metaopt.inputs.table import Table
@@ -169,6 +170,8 @@ def _stamp_columns(
         return None
     counted_from_one = False
     if not np.nansum(stamps.clock % DAY):
+        if counted := counted_periods(table, stamps.clock, clocks, parts.get("hour"), keys, notes):
+            return Stamps(counted[0]), [*about_time, counted[1]], "", 0.0
         if clocks:
             used.append(_best(table, clocks))
             time = _read(table, used[-1], keys, notes)

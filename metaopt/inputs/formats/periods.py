@@ -1,0 +1,60 @@
+"""Intervals that are counted from 1 each day, such as British settlement periods and Spanish hours."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from metaopt.errors import InputError
+from metaopt.inputs.cells import folded
+from metaopt.inputs.readings import FileKeys
+from metaopt.inputs.stamps import DAY
+from metaopt.inputs.table import Table
+from metaopt.inputs.text import tell
+from metaopt.inputs.zones import offsets_at, to_utc
+
+_NAME = re.compile(r"(settlement|trading|hh)?(period[eo]?|interval)(id|no|number)?|sp|hh|halfhour")
+_PER_DAY = {24: 24, 25: 24, 48: 48, 50: 48, 96: 96, 100: 96}  # by the highest count: one day a year has 25 hours
+
+
+def counted_periods(
+    table: Table, days: NDArray[np.float64], clocks: list[int], hour: int | None, keys: FileKeys, notes: list[str]
+) -> tuple[NDArray[np.float64], int] | None:
+    """Each row's start on the wall clock, and the column that counts. ``days`` are the rows' midnights."""
+    found = _counts(table, clocks, hour, keys)
+    if found is None or np.isnan(days).any():
+        return None
+    counts, column = found
+    if counts.min() != 1 or counts.max() not in _PER_DAY:
+        return None
+    per_day = _PER_DAY[int(counts.max())]
+    elapsed = ((counts - 1) * DAY // per_day).astype(np.int64)
+    if counts.max() == per_day:
+        starts = days + elapsed
+    elif keys.timezone:
+        utc = to_utc(days.astype(np.int64), keys.timezone)[0] + elapsed
+        starts = (utc + offsets_at(utc, keys.timezone)).astype(np.float64)
+    else:
+        raise InputError(
+            f"{table.place(int(counts.argmax()), column)}: this day has 25 hours, so the intervals are counted on a "
+            "clock that changes. Set this file's `timezone`, such as Europe/Madrid or Europe/London."
+        )
+    tell(notes, f"{table.path.name}: column {table.names[column]!r} counts each day's {per_day} intervals from 1.")
+    return starts, column
+
+
+def _counts(
+    table: Table, clocks: list[int], hour: int | None, keys: FileKeys
+) -> tuple[NDArray[np.float64], int] | None:
+    """Hours are counts only if they reach 25; up to 24 they are clock times."""
+    if clocks:
+        cells = table.columns[clocks[0]]
+        if "25:00" in cells and all(re.fullmatch(r"\d\d?:00", cell) for cell in set(cells)):
+            return np.array([float(cell[:-3]) for cell in cells]), clocks[0]
+        return None
+    if hour is not None:
+        hours = table.numbers(hour, keys.decimal)
+        return (hours, hour) if hours.max() == 25 else None
+    named = (i for i, name in enumerate(table.names) if table.kinds[i] == "number" and _NAME.fullmatch(folded(name)))
+    column = next(named, None)
+    return None if column is None else (table.numbers(column, keys.decimal), column)
