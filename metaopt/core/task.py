@@ -161,7 +161,10 @@ class Task:
             outputs = {**outputs, **self.problem.metrics(designs)}
         values = {}
         for name, output in outputs.items():
-            value = np.asarray(output, dtype=float)
+            try:
+                value = np.asarray(output, dtype=float)
+            except (TypeError, ValueError):
+                raise InputError(f"{owner}: the output {name} must hold numbers, one per design.") from None
             if value.shape != (count,):
                 if value.ndim:
                     raise InputError(f"{owner}: {name} has shape {value.shape} for {count} designs. Give one each.")

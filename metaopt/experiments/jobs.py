@@ -3,6 +3,7 @@
 import math
 import traceback
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
@@ -78,7 +79,7 @@ class Describe(Job):
             "objectives": [asdict(objective) for objective in problem.objectives()],
             "goal": task.goal.names,
             "weights": task.goal.weights,
-            "scales": task.scales.tolist() if task.kind == "weighted" else None,
+            "scales": _scales(task),
             "constraints": [asdict(constraint) for constraint in task.constraints],
             "variables": {name: variable.unit for name, variable in task.space.variables.items()},
             "named": {label: asdict(task.outcome(design)) for label, design in problem.named_designs().items()},
@@ -163,6 +164,15 @@ class Explain(Job):
         from metaopt.experiments.reasons import explain
 
         return {"sections": [section.model_dump() for section in explain(task, self.design, self.shadow_prices)]}
+
+
+def _scales(task: Task) -> list[float] | None:
+    if task.kind == "weighted":
+        return task.scales.tolist()
+    # A model that fails on the sample of designs may still serve some runs, which then report the failure themselves.
+    with suppress(Exception):
+        return task.scales.tolist() if task.kind == "single" else None
+    return None
 
 
 def _differs(value: Any, default: Any) -> bool:

@@ -51,20 +51,24 @@ class Results:
                 continue
             stored = (store.get(case.key, detail_key(case.recommended.x, sections)) for sections in (True, False))
             detail = next(filter(None, stored), None)
-            if detail and "error" in detail:
-                case.errors.append(detail["error"])
-            elif detail:
+            case.note_failure("details of the design", detail)
+            if detail and "error" not in detail:
                 case.sections = [*(Section(**section) for section in detail["sections"]), *case.sections]
                 case.parameters = detail["parameters"]
                 if case.found_by:
                     case.recommended = Outcome(**detail["outcome"])
             if case is self.featured and (reasons := store.get(case.key, explain_key(case.recommended.x))):
-                case.errors += [reasons["error"]] if "error" in reasons else []
+                case.note_failure("reasons for the design", reasons)
                 case.sections[:0] = [Section(**section) for section in reasons.get("sections", [])]
 
     @cached_property
     def comparable(self) -> bool:
-        """Whether the cases share one objective, so that they can be ranked."""
+        """Whether the cases share one objective, with the same weights and scales, so that they can be ranked."""
+        sums = {(*case.weights.values(), *(case.scales or ())) for case in self.cases if case.weights}
+        return self._alike and len(sums) <= 1
+
+    @cached_property
+    def _alike(self) -> bool:
         kinds = {(case.problem, case.objective, tuple(case.goal)) for case in self.cases if case.goal}
         return len(self.cases) > 1 and len(kinds) == 1 and all(case.kind != "front" for case in self.cases)
 
@@ -128,9 +132,15 @@ class Results:
     @cached_property
     def failures(self) -> list[str]:
         """What failed, with equal causes counted together."""
-        causes = Counter((f"run of {run.algorithm}", run.error) for c in self.cases for run in c.runs if run.error)
-        causes.update((f"step for case {case.name!r}", error) for case in self.cases for error in case.errors)
-        return [f"{count} failed {what}: {cause}." for (what, cause), count in causes.items()]
+        runs = Counter((run.algorithm, run.error) for case in self.cases for run in case.runs if run.error)
+        steps: dict[tuple[str, str], list[str]] = {}
+        for case in self.cases:
+            for failure in case.errors.items():
+                steps.setdefault(failure, []).append(case.name)
+        return [
+            *(f"{n:,} failed run{'s' * (n > 1)} of {label}: {cause}." for (label, cause), n in runs.items()),
+            *(f"The {step} failed in {_some(names)}: {cause}." for (step, cause), names in steps.items()),
+        ]
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -139,6 +149,18 @@ class Results:
         warnings = list(self.failures)
         if missing := len(self.cases) * len(self.labels) * len(self.experiment["seeds"]) - len(runs):
             warnings.append(f"{missing:,} runs have not finished. Run the study again to resume.")
+        if pending := [case.name for case in self.cases if case.pending]:
+            warnings.append(f"The reference has not finished in {_some(pending)}. Run the study again to resume.")
+        if small := [case.name for case in self.cases if case.runs and case.near_zero]:
+            warnings.append(
+                f"The reference is nearly 0 in {_some(small)}. Gaps are shares of it, so they are large and success "
+                "is rare. Compare the objective's values; the rank tests are not affected."
+            )
+        if self._alike and len({tuple(case.scales or ()) for case in self.cases if case.weights}) > 1:
+            warnings.append(
+                "The cases are not ranked, since each scales its weighted sum in its own way. To rank them, give "
+                "every objective one scale, as in [goal] scales = { NAME = 1000 }."
+            )
         if invalid := sum(run.invalid for run in runs):
             warnings.append(f"{invalid:,} evaluations gave NaN or an infinite value. Those designs ranked last.")
         for case in self.cases:
@@ -149,6 +171,10 @@ class Results:
             owner = next(case.name for case in self.cases if note in case.notes)
             warnings.append(f"{owner}: {note}" if count == 1 and len(self.cases) > 1 else note)
         return warnings
+
+
+def _some(cases: list[str]) -> str:
+    return f"case {cases[0]!r}" + (f" and {len(cases) - 1:,} more" if len(cases) > 1 else "")
 
 
 def outcome_columns(outcome: Outcome, taken: Any = ()) -> dict[str, Any]:

@@ -50,7 +50,8 @@ class CaseResult:
             did better.
         recommended: The design with that value; on a front, the compromise. None if nothing finished.
         found_by: The algorithm whose run gave it, or "" for the reference.
-        errors: Failures of anything but a run.
+        errors: The cause of each failure of anything but a run, by the step that failed.
+        pending: Whether the reference has yet to be looked for.
     """
 
     def __init__(
@@ -62,7 +63,10 @@ class CaseResult:
     ) -> None:
         self.name, self.key, self.problem = entry["name"], entry["key"], entry["problem"]
         self.settings: dict[str, Any] = entry["settings"]
-        self.errors = list(dict.fromkeys(part["error"] for part in (described, solved) if part and "error" in part))
+        self.errors: dict[str, str] = {}
+        self.note_failure("description of the problem", described)
+        self.note_failure("reference", solved)
+        self.pending = solved is None
         known = bool(described) and "error" not in (described or {})
         self._describe((described or {}) if known else {})
         self._take_reference(solved if known and solved and "error" not in solved else {})
@@ -73,6 +77,10 @@ class CaseResult:
             (self._score_fronts if self.kind == "front" else self._score_values)(traces)
         if self.recommended is None or not self.recommended.feasible:
             self._take_least_violating()
+
+    def note_failure(self, step: str, stored: dict[str, Any] | None) -> None:
+        if stored and "error" in stored and stored["error"] not in self.errors.values():
+            self.errors[step] = stored["error"]
 
     def _describe(self, described: dict[str, Any]) -> None:
         self.kind: str = described.get("kind", "single")
@@ -98,10 +106,23 @@ class CaseResult:
         self.value = self.recommended.objective if self.recommended and self.recommended.feasible else math.nan
         self.found_by = ""
 
+    @property
+    def scale(self) -> float:
+        """The objective's own scale; else 1, or its typical size where that is less."""
+        return self.objective.scale or min([1.0, *(self.scales or [])])
+
+    @property
+    def at_zero(self) -> bool:
+        return abs(self.value) <= 1e-9 * self.scale
+
+    @property
+    def near_zero(self) -> bool:
+        """Whether the reference is so small that a share of it magnifies differences of no consequence."""
+        return not self.at_zero and abs(self.value) < 1e-4 * self.scale
+
     def gap(self, objective: Any) -> Any:
         """How much worse than the reference, as a share of it; where that is 0, of the objective's scale."""
-        scale = self.objective.scale or 1.0
-        size = abs(self.value) if abs(self.value) > 1e-9 * scale else scale
+        size = self.scale if self.at_zero else abs(self.value)
         return self.objective.sign * (objective - self.value) / size + 0.0
 
     def _adopt(self, run: ScoredRun) -> None:
@@ -109,7 +130,7 @@ class CaseResult:
 
     def _score_values(self, traces: list[np.ndarray]) -> None:
         sign = self.objective.sign
-        slack = _BOUND_TOLERANCE * max(abs(self.bound), 1e-3 * (self.objective.scale or 1.0))
+        slack = _BOUND_TOLERANCE * max(abs(self.bound), 1e-3 * self.scale)
         for run in self.runs:
             if run.best and run.feasible:
                 value = run.best.objective
@@ -154,6 +175,10 @@ class CaseResult:
         fronts = [front for front in [self.front, *(run.front for run in self.runs)] if front]
         if not fronts:
             return
+        if self.front and len(fronts) > 1:
+            self.method += ", merged with the fronts of all runs"
+        elif not self.front:
+            self.method = "the fronts of all runs, merged"
         merged = {name: [value for front in fronts for value in front[name]] for name in fronts[0]}
         costs = self.costs(merged)
         keep = np.flatnonzero(nondominated(costs))
@@ -167,7 +192,8 @@ class CaseResult:
     def _take_least_violating(self) -> None:
         def violation(outcome: Outcome) -> float:
             total = sum(outcome.constraints[name] / self.constraints[name].scale for name in outcome.broken)
-            return total if total > 0 else math.inf
+            known = all(math.isfinite(outcome.objectives[objective.name]) for objective in self.goal)
+            return total if total > 0 and known else math.inf
 
         for run in self.runs:
             if run.best and self.constraints and not run.error:

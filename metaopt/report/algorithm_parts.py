@@ -21,6 +21,7 @@ _HEADINGS = {
     "median": "Median",
     "iqr": "IQR",
     "median_igd_plus": "Median IGD+",
+    "failed": "Failed runs",
     "feasible_share": "Feasible",
     "median_gap": "Median gap",
     "worst_gap": "Worst gap",
@@ -43,7 +44,8 @@ def algorithm_parts(results: Results) -> Iterator[Part]:
     if results.runs.empty:
         return
     experiment, several = results.experiment, len(results.cases) > 1
-    headings = {key: heading for key, heading in _HEADINGS.items() if several or key != "case"}
+    wanted = {"case": several, "failed": results.summary["failed"].any()}
+    headings = {key: heading for key, heading in _HEADINGS.items() if wanted.get(key, True)}
     text = (
         f"Each algorithm ran with {len(experiment['seeds'])} seeds and exactly {experiment['budget']:,} evaluations. "
         f"A run succeeds if its gap to the reference is at most {percent(experiment['target_gap'])}. Evaluations to "
@@ -51,11 +53,17 @@ def algorithm_parts(results: Results) -> Iterator[Part]:
     )
     if any(case.kind == "front" for case in results.cases):
         text += " On a front, a run's objective is its hypervolume, and its gap the share of the reference's it misses."
-    if unproven := sum(case.status != "proven" for case in results.cases):
+    if wanted["failed"]:
+        text += " A run that failed with an error counts as infeasible."
+    if zero := [case for case in results.cases if case.at_zero]:
+        scales = {number(case.scale) for case in zero}
+        size = scales.pop() if len(scales) == 1 else "the objective's scale"
+        text += f" Where the reference is 0, a gap is a share of {size}."
+    if unproven := sum(case.status in ("bounded", "best_known") for case in results.cases):
         text += f" In {unproven:,} of {len(results.cases):,} cases the reference is only the best design known."
     per_case = Sheet("summary", "Best, median and IQR are over feasible runs.", results.summary, headings, _FORMATS)
     test = statistics.friedman(results.summary)
-    blocks: list[Any] = [_pooled(results, test) if several else per_case, *SearchPlots(results).plots()]
+    blocks: list[Any] = [_pooled(results, test, headings) if several else per_case, *SearchPlots(results).plots()]
     if test:
         text += f"\n\n{friedman_text(test)}"
         if math.isfinite(test.p):
@@ -75,11 +83,11 @@ def algorithm_parts(results: Results) -> Iterator[Part]:
             yield Part("Rank tests, pair by pair", blocks=[sheet], folded=True)
 
 
-def _pooled(results: Results, test: statistics.Friedman | None) -> Sheet:
+def _pooled(results: Results, test: statistics.Friedman | None, headings: dict[str, str]) -> Sheet:
     runs = [run for case in results.cases for run in case.runs]
     rows = [
         {"algorithm": label, **statistics.performance(group, results.experiment["target_gap"])}
         | ({"mean_rank": test.mean_ranks[label]} if test else {})
         for label, group in statistics.by_algorithm(runs, results.labels).items()
     ]
-    return Sheet("algorithms", "The runs of all cases together.", pd.DataFrame(rows), _HEADINGS, _FORMATS)
+    return Sheet("algorithms", "The runs of all cases together.", pd.DataFrame(rows), headings, _FORMATS)

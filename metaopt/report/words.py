@@ -26,7 +26,11 @@ def headline(results: Results) -> list[str]:
     case = results.featured
     best = case.recommended
     if best is None:
-        return ["No design has been found yet."]
+        return [
+            "No design was found. The warnings say what failed."
+            if results.failures
+            else "No design has been found yet."
+        ]
     place = f" for {case.name}" if len(results.cases) > 1 else ""
     if not best.feasible:
         broken = [
@@ -34,19 +38,34 @@ def headline(results: Results) -> list[str]:
             + (f" ({case.constraints[name].doc})" if case.constraints[name].doc else "")
             for name in best.broken
         ]
+        faults = [f"It breaks {listing(broken)}."] * bool(broken)
+        if not all(math.isfinite(best.objectives[objective.name]) for objective in case.goal):
+            faults.append("Its objective is not a number.")
         none = "No feasible design exists" if case.status == "infeasible" else "No feasible design was found"
         return [
             f"{none}{place}.",
-            f"The least violating one is {design_text(case, best)}. "
-            + (f"It breaks {listing(broken)}." if broken else "Its objective is not a number."),
+            f"The least violating one is {design_text(case, best)}. " + " ".join(faults),
         ]
     outputs = listing([f"{o.name} = {with_unit(best.objectives[o.name], o.unit)}" for o in case.goal])
     lines = [f"Recommended design{place}: {design_text(case, best)}.", f"It gives {outputs}. {proof_text(case)}"]
     if results.comparable:
-        ranked = [other for other in results.ranked if math.isfinite(other.value)]
-        if len(ranked) > 1 and ranked[0].value != ranked[-1].value:
-            lines.append(f"Of {len(ranked):,} feasible cases, {ranked[0].name} ranks first and {ranked[-1].name} last.")
+        lines += _ranking_text(results)
     return lines
+
+
+def _ranking_text(results: Results) -> list[str]:
+    ranked = [case for case in results.ranked if math.isfinite(case.value)]
+    if len(ranked) < 2:
+        return []
+    first, last = (
+        [case.name for case in ranked if math.isclose(case.value, end.value, rel_tol=statistics.TIE)]
+        for end in (ranked[0], ranked[-1])
+    )
+    cases = f"{len(ranked):,} feasible cases" + " so far" * any(case.pending for case in results.cases)
+    if len(first) == len(ranked):
+        return [f"All {cases} tie."]
+    tied = [f" (tied with {len(names) - 1:,} more)" * (len(names) > 1) for names in (first, last)]
+    return [f"Of {cases}, {first[0]} ranks first{tied[0]} and {last[-1]} last{tied[1]}."]
 
 
 def proof_text(case: CaseResult) -> str:
@@ -67,20 +86,30 @@ def proof_text(case: CaseResult) -> str:
 def search_text(results: Results) -> str:
     """How the algorithms did, in two sentences."""
     runs = [run for case in results.cases for run in case.runs]
-    if not runs:
-        return ""
+    if not any(run.feasible for run in runs):
+        return f"None of the {len(runs):,} runs gave a feasible design." if len(runs) > 1 else ""
     target = results.experiment["target_gap"]
     groups = statistics.by_algorithm(runs, results.labels)
     scores = {label: statistics.performance(group, target) for label, group in groups.items()}
     reached = sum(run.gap <= target for run in runs)
     text = f"{reached:,} of {len(runs):,} runs ended within {percent(target)} of the reference."
-    quickest = min(scores, key=lambda label: scores[label]["expected_evaluations"])
-    closest = min(scores, key=lambda label: scores[label]["median_gap"])
-    if len(scores) > 1 and math.isfinite(needed := scores[quickest]["expected_evaluations"]):
-        return f"{text} {quickest} needed the fewest evaluations to get there: {needed:,.0f} on average."
-    if math.isfinite(gap := scores[closest]["median_gap"]):
-        return f"{text} {closest} had {'the smallest' if len(scores) > 1 else 'a'} median gap: {gap_text(gap)}."
+    quickest, needed = _least(scores, "expected_evaluations")
+    if len(scores) > 1 and math.isfinite(needed):
+        restarted = any(scores[label]["success_rate"] < 1 for label in quickest)
+        how = "expected, counting the runs that missed it" if restarted else "on average"
+        return f"{text} {listing(quickest)} needed the fewest evaluations to get there: {needed:,.0f} {how}."
+    closest, gap = _least(scores, "median_gap")
+    if math.isfinite(gap):
+        return (
+            f"{text} {listing(closest)} had {'the smallest' if len(scores) > 1 else 'a'} median gap: {gap_text(gap)}."
+        )
     return text
+
+
+def _least(scores: dict[str, dict[str, float]], measure: str) -> tuple[list[str], float]:
+    """Every algorithm with the least value of a measure, and that value."""
+    least = min(score[measure] for score in scores.values())
+    return [label for label, score in scores.items() if score[measure] == least], least
 
 
 def tests_text(results: Results) -> str:
@@ -93,7 +122,7 @@ def tests_text(results: Results) -> str:
         f"Of {total:,} pairs, {verdicts['differs']:,} differ."
     )
     if verdicts["tie"]:
-        text += f" In {verdicts['tie']:,}, every run of both ended with the same gap: a tie, which needs no test."
+        text += f" In {verdicts['tie']:,}, every run of both ended alike: a tie, which needs no test."
     if verdicts["too few seeds"]:
         text += (
             f" Too few seeds: with {seeds}, no difference among {len(results.labels)} algorithms can be shown, "
