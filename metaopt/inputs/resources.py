@@ -131,7 +131,18 @@ class PvSource(PvSystem, GenerationSource):
             f"{name}: a synthetic year (seed {self.seed}) with {np.sum(self.irradiation_kwh_m2):,.0f} kWh/m2 at "
             f"latitude {self.latitude:g}, longitude {self.longitude:g}. Its hours were never observed.",
         )
+        self._check_facing(name, self.latitude, notes)
         return pv_per_kw(weather, *place, self).to_numpy(float)
+
+    def _check_facing(self, name: str, latitude: float, notes: list[str]) -> None:
+        """PVGIS counts the azimuth from the south, and 180 is a habit from the northern hemisphere."""
+        tilt, azimuth = self.orientation(latitude)
+        if abs(latitude) > 15 and tilt > 5 and np.cos(np.radians(azimuth)) * np.sign(latitude) > 0.5:
+            tell(
+                notes,
+                f"{name}: an `azimuth` of {azimuth:g} faces away from the equator, as it counts clockwise from north. "
+                "Leave it out to face the equator.",
+            )
 
     def convert(self, series: Regular, notes: list[str]) -> NDArray[np.float64]:
         name, channels, facts = series.readings.name, series.channels, series.readings.facts
@@ -160,6 +171,7 @@ class PvSource(PvSystem, GenerationSource):
         plane = "the file's own plane"
         if latitude is not None and sky != ["poa_global"]:
             plane = "tilt {:.0f} and azimuth {:.0f}".format(*self.orientation(latitude))
+            self._check_facing(name, latitude, notes)
         tell(notes, f"{name}: PV is modelled from its weather, with {plane}, and {self.losses:.0%} losses.")
         return output.to_numpy(float)
 

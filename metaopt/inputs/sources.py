@@ -104,6 +104,13 @@ class SeriesSource(FileKeys):
         unit = choice.stated_unit(name, [], self.kind, self, notes)
         if unit and unit.is_energy:
             raise InputError(f"{name}: a constant is a power, not {unit.name}. Give it in kW.")
+        if unit is None and abs((self.value or 0.0) * self.scale) > 2:
+            if self.kind == "factor":
+                raise InputError(
+                    f"{name}: {self.value:g} kg/kWh is more than any grid emits. Give kg, such as 0.35 for 350 g/kWh."
+                )
+            if self.kind == "price":
+                tell(notes, f"{name}: {self.value:g} is taken per kWh, not in cents or per MWh. `unit` settles it.")
         return np.full(axis.steps, (self.value or 0.0) * (unit.factor if unit else 1.0))
 
     def convert(self, series: Regular, notes: list[str]) -> NDArray[np.float64]:

@@ -148,8 +148,18 @@ class Microgrid(Problem, Settings):
     def named_designs(self) -> Mapping[str, Design]:
         return {"Grid only": dict.fromkeys(self.space.variables, 0.0)}
 
+    def _limits_of_the_paper(self) -> list[str]:
+        """The defaults suit the paper's site, and can decide the answer for another."""
+        sizes = [v for v in self.variables() if v.name not in self.bounds and v.upper > 0]
+        limits = [f"{size.name} up to {size.upper:,.0f}" for size in sizes]
+        if self.grid_limit_kw == Settings.model_fields["grid_limit_kw"].default:
+            limits.append(f"a grid_limit_kw of {self.grid_limit_kw:,.0f}")
+        if self.load is None or not limits:
+            return []
+        return [f"Your load is sized within the bundled site's limits: {', '.join(limits)}. `bounds` widens a size."]
+
     def notes(self) -> Sequence[str]:
-        notes = [*self.inputs.notes]
+        notes = [*self._limits_of_the_paper(), *self.inputs.notes]
         notes += [f"There is no {key}, so {name} yields nothing." for name, key in self._without_series().items()]
         if self.capped_hours:
             notes.append(

@@ -57,7 +57,10 @@ class Year:
             raise InputError("the load is 0 all year, so there is nothing to size for. Check its file and unit.")
         if self.co2_kg_per_kwh.min() < 0:
             raise InputError("grid_co2_kg_per_kwh falls below 0. Give 0 or more in every step.")
-        self.tariff = site.tariff.compile(self.axis) if site.tariff else None
+        tariff = site.tariff
+        if tariff and site.currency and not tariff.currency:
+            tariff = tariff.model_copy(update={"currency": site.currency})
+        self.tariff = tariff.compile(self.axis) if tariff else None
         self.buy: np.ndarray = self.tariff.buy_price if self.tariff else none
         self.sell: np.ndarray = self.tariff.sell_price if self.tariff else none
         self.notes += self.tariff.warnings if self.tariff else ()

@@ -10,6 +10,7 @@ import pandas as pd
 from metaopt.energy.tariff.billing import CompiledTariff
 from metaopt.energy.tariff.model import DemandCharge, EnergyCharge, ExportPrice, Ratchet, Tariff, Tier, TimedCharge
 from metaopt.energy.tariff.periods import Clock
+from metaopt.energy.tariff.slips import likely_slips
 from metaopt.energy.tariff.structure import (
     BillingMonth,
     Demand,
@@ -48,7 +49,7 @@ class _Compiler:
         self.surpluses: list[Surplus] = []
         self.peaks: list[Peak] = []
         self.peak_numbers: dict[bytes, int] = {}
-        self.warnings = list(tariff.notes)
+        self.warnings = [*tariff.notes, *likely_slips(tariff)]
 
     def compile(self) -> CompiledTariff:
         charges = list(self.tariff.charges())
