@@ -77,7 +77,7 @@ def test_a_meters_fault_is_kept_and_warned_of(write, rows, value, words):
 
 
 def test_a_load_that_rests_at_night_may_rest_at_weekends(write):
-    values = KWH * (STAMPS.hour > 7) * (STAMPS.weekday < 5)
+    values = KWH * (STAMPS.hour > 7) * (STAMPS.day_of_week < 5)
     assert not any("exactly 0" in note or "reaches" in note for note in read_load(write(STAMPS, values)).notes)
 
 
@@ -95,3 +95,19 @@ def test_a_sessions_energy_follows_from_its_meter_readings(save, first, last, pe
     log = {"start_timestamp": arrivals, "stop_timestamp": arrivals + pd.Timedelta(hours=5)}
     summary = inspect_file(save({**log, first: meter[:-1], last: meter[1:]}), "sessions").summary
     assert summary["energy_kwh"] == pytest.approx(sum(range(6, 36)))
+
+
+@pytest.mark.parametrize(
+    ("name", "per_w_m2"),
+    [("GHI (Wh/m2)", 0.5), ("ghi_wh_m2", 0.5), ("GHI (kWh/m²)", 5e-4), ("GHI [MJ/m2]", 18e-4), ("GHI (J/m^2)", 1800)],
+)
+def test_irradiation_is_spread_over_its_step(save, name, per_w_m2):
+    found = inspect_file(save({"time": STAMPS, name: 20 * KWH * per_w_m2, "air_temp": 12.5}), "weather")
+    assert_allclose(found.data.iloc[:, 0], 20 * KWH)
+    assert (found.data.filter(like="temp") == 12.5).to_numpy().sum() == len(STAMPS)
+
+
+@pytest.mark.parametrize(("ghi", "temp_air", "mend"), [(0.9, 20, "kW/m2"), (900, 85, "Fahrenheit")])
+def test_weather_in_an_unstated_unit_is_refused(save, year, ghi, temp_air, mend):
+    with pytest.raises(InputError, match=mend):
+        inspect_file(save({"time": year(2023), "ghi": ghi, "temp_air": temp_air}), "weather")

@@ -17,7 +17,7 @@ from metaopt.inputs.formats.series import readings_of
 from metaopt.inputs.formats.times import Times, find_times, stamped_times
 from metaopt.inputs.readings import FileKeys, Readings
 from metaopt.inputs.rows import Document
-from metaopt.inputs.stamps import HOUR, Stamps, from_parts
+from metaopt.inputs.stamps import DAY, HOUR, Stamps, from_parts
 from metaopt.inputs.table import Table
 from metaopt.inputs.text import tell
 from metaopt.inputs.units import Unit, speed_unit
@@ -28,7 +28,7 @@ _VARIABLES = {
     "dni": r"dni|gb\(n\)|allsky_sfc_sw_dni|direct.normal.irradiance(_instant)?|dn|beam",
     "dhi": r"dhi|gd\(h\)|allsky_sfc_sw_diff|diffuse_radiation(_instant)?|diffuse.horizontal.*|df|diffuse",
     "poa_global": r"poa(_global)?|g\(i\)|global_tilted_irradiance(_instant)?|gti",
-    "temp_air": r"temp(_air)?|t2m|(air.)?temperature(_2m)?|dry.?bulb|tdry|tamb",
+    "temp_air": r"temp(_air)?|air.?temp|t2m|(air.)?temperature(_2m)?|dry.?bulb|tdry|tamb",
 }
 _WIND = r"(?:wind.?speed|wspd|ws)(?:[ _]?(?:at )?(\d+) ?m)?"
 _LIMITS = {"ghi": 2000, "dni": 2000, "dhi": 2000, "poa_global": 2500, "temp_air": 70}
@@ -54,7 +54,7 @@ def weather_columns(table: Table) -> dict[str, int]:
         if table.kinds[i] != "number":
             continue
         for variable, pattern in _VARIABLES.items():
-            if re.fullmatch(rf"({pattern})(_?w_?m2|_c)?(\s*[\[(].*)?", name, re.I):
+            if re.fullmatch(rf"({pattern})(_?wh?_?m2|_c)?(\s*[\[(].*)?", name, re.I):
                 found.setdefault(variable, i)
         if wind := re.fullmatch(rf"{_WIND}(?:_m_?s)?(?:\s*[\[(].*)?", name, re.I):
             found.setdefault(f"wind_speed_{wind[1] or ''}", i)
@@ -71,7 +71,16 @@ def read_weather_table(table: Table, keys: FileKeys, notes: list[str]) -> Readin
         known = next((variable for variable, i in columns.items() if i == picked), "wind_speed_")
         if known.startswith("wind") and table.names[picked] != "P":
             columns = {k: i for k, i in columns.items() if not k.startswith("wind")} | {known: picked}
-    data = {variable: _in_si(table, i, variable, keys) for variable, i in columns.items()}
+    facts = _facts(table)
+    means_of_hour_before = form == "Open-Meteo" and any(
+        k in ("ghi", "dni", "dhi", "poa_global") and "instant" not in table.names[i] for k, i in columns.items()
+    )
+    lead = 1.0 if form == "TMY3" or means_of_hour_before else None if form == "weather table" else 0.0
+    times = find_times(table, keys, notes, lead)
+    if (step_s := float(np.median(times.seconds))) > 3 * HOUR:
+        raise InputError(f"{table.path}: holds daily values. Download hourly data.")
+    data = {variable: _in_si(table, i, variable, keys, step_s) for variable, i in columns.items()}
+    _refuse_other_units(table, columns, data, len(table) * step_s / DAY)
     if form == "PVGIS":
         parts = [i for part in ("Gb(i)", "Gd(i)", "Gr(i)") if (i := table.lookup(part)) is not None]
         if parts:
@@ -80,14 +89,6 @@ def read_weather_table(table: Table, keys: FileKeys, notes: list[str]) -> Readin
             data["value"] = table.numbers(power, keys.decimal) / 1000
     if form == "NASA POWER" and {"ghi", "dhi"} <= set(data):  # its DNI and diffuse add up to less than its GHI
         data.pop("dni", None)
-    facts = _facts(table)
-    means_of_hour_before = form == "Open-Meteo" and any(
-        k in ("ghi", "dni", "dhi", "poa_global") and "instant" not in table.names[i] for k, i in columns.items()
-    )
-    lead = 1.0 if form == "TMY3" or means_of_hour_before else None if form == "weather table" else 0.0
-    times = find_times(table, keys, notes, lead)
-    if np.median(times.seconds) > 3 * HOUR:
-        raise InputError(f"{table.path}: holds daily values. Download hourly data.")
     if form in ("PVGIS", "NSRDB", "Open-Meteo") and times.lead == 0:  # values of an instant stand for their step
         into = times.stamps % times.seconds
         facts["sun_at_s"] = float(into[0]) + facts.pop("offset_h", 0.0) * HOUR
@@ -96,7 +97,8 @@ def read_weather_table(table: Table, keys: FileKeys, notes: list[str]) -> Readin
     return _readings(name, form, times, data, facts, notes)
 
 
-def _in_si(table: Table, column: int, variable: str, keys: FileKeys) -> NDArray[np.float64]:
+def _in_si(table: Table, column: int, variable: str, keys: FileKeys, seconds: float) -> NDArray[np.float64]:
+    """``seconds`` is the step, over which an irradiation is spread."""
     values, label = choice.numbers_in(table, column, keys), f"{table.names[column]} {table.units[column]}"
     described = [" ".join(cells) for cells in table.preamble if cells[0].startswith(table.names[column] + " ")]
     label = " ".join([label, *described])
@@ -105,7 +107,22 @@ def _in_si(table: Table, column: int, variable: str, keys: FileKeys) -> NDArray[
     if variable == "temp_air":
         is_kelvin = np.nanmin(values, initial=np.inf) > 150
         return (values - 32) / 1.8 if re.search(r"[°(\[]F\b", label) else values - 273.15 * is_kelvin
-    return values * (1e6 / HOUR if "MJ" in label else 1000 if "kW" in label else 1)
+    if energy := re.search(r"(?<![A-Za-z])([kM]?)(J|[Ww]-?h)r?[ /_]*m", label):
+        joules = {"": 1, "k": 1e3, "M": 1e6}[energy[1]] * (1 if energy[2] == "J" else HOUR)
+        return values * joules / seconds
+    return values * (1e6 / seconds if "MJ" in label else 1000 if "kW" in label else 1)
+
+
+def _refuse_other_units(table: Table, columns: dict[str, int], data: dict[str, NDArray], days: float) -> None:
+    """Values that no site has in W/m2 or in Celsius."""
+    for variable, values in data.items():
+        where = f"{table.path}, column {table.names[columns[variable]]!r}"
+        if variable == "temp_air" and np.mean((values > 70) & (values < 99)) > 0.05:
+            raise InputError(f"{where}: too hot for Celsius. If it is in Fahrenheit, end its name with (F).")
+        if variable in ("ghi", "poa_global") and days > 100 and 0 < (peak := np.nanmax(values, initial=0)) < 10:
+            raise InputError(
+                f"{where}: peaks at {peak:.3g}, too low for W/m2. End its name with its unit, such as (kW/m2)."
+            )
 
 
 def _pairs(table: Table) -> dict[str, str]:
