@@ -15,6 +15,13 @@ from metaopt.inputs.table import Table
 from metaopt.inputs.text import tell
 from metaopt.inputs.zones import checked_zone, offsets_at
 
+_CLOCK_SPAN = re.compile(r"(?:(\d+) ?d[a-z]*,? )?(\d+):([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)?")
+_WORDED_SPAN = re.compile(
+    "".join(
+        rf"(?:(\d+) ?{unit},? ?)?"
+        for unit in ("d(?:ays?)?", "h(?:rs?|ours?)?", "m(?:ins?|inutes?)?", "s(?:ecs?|econds?)?")
+    )
+)
 _SECONDS = {r"h|hrs?|hours?|std|stunden": HOUR, r"mins?|minutes?|minuten": 60, r"s|secs?|seconds?": 1, r"days?": DAY}
 
 
@@ -151,7 +158,7 @@ def _duration(table: Table, column: int, keys: LogKeys) -> np.ndarray:
         )
     stays = np.full(len(table), np.nan)
     for row, cell in enumerate(table.columns[column]):
-        if found := re.fullmatch(r"(?:(\d+) ?d[a-z]*,? )?(\d+):([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)?", cell):
+        if cell and (found := _CLOCK_SPAN.fullmatch(cell) or _WORDED_SPAN.fullmatch(cell)):
             stays[row] = np.dot([int(part or 0) for part in found.groups()], (DAY, HOUR, 60, 1))
         elif not is_missing(cell):
             raise InputError(

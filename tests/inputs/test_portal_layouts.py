@@ -111,3 +111,9 @@ def test_irradiation_is_spread_over_its_step(save, name, per_w_m2):
 def test_weather_in_an_unstated_unit_is_refused(save, year, ghi, temp_air, mend):
     with pytest.raises(InputError, match=mend):
         inspect_file(save({"time": year(2023), "ghi": ghi, "temp_air": temp_air}), "weather")
+
+
+@pytest.mark.parametrize(("cell", "hours"), [("8h 30m", 8.5), ("45 min", 0.75), ("1d 2h 0m 36s", 26.01)])
+def test_a_stay_may_be_written_in_words(save, cell, hours):
+    log = save({"Start": pd.date_range("2023-01-02 08:00", periods=30, freq="D"), "Duration": cell, "kWh": 10})
+    assert inspect_file(log, "sessions").summary["mean_stay_h"] == pytest.approx(hours)
