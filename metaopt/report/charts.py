@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm
+from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from metaopt.core.sections import Chart, Surface
 from metaopt.report.figures import INK, MUTED, Plot, colour, legend, plain_numbers, short, tick_text
+
+_LABEL_ROOM = np.array([0.05, 0.025])  # half a contour label's width and height, as shares of the axes
 
 
 def plot_of(block: Chart | Surface) -> Plot:
@@ -109,7 +112,7 @@ def _draw_surface(surface: Surface, figure: Figure) -> None:
     if surface.style == "contour" and min(z.shape) > 1 and z.count() > 3 and z.max() > z.min():
         mesh = axes.contourf(x, y, z, levels=12, cmap="viridis", alpha=0.85)
         lines = axes.contour(x, y, z, levels=mesh.levels[::2], colors="white", linewidths=0.7, linestyles="solid")
-        axes.clabel(lines, fmt=tick_text, fontsize=8, colors=INK)
+        _label_contours(axes, lines)
     else:
         signed = z.count() > 0 and z.min() < 0 < z.max()
         style: dict[str, Any] = {"cmap": "RdBu_r", "norm": CenteredNorm()} if signed else {"cmap": "viridis"}
@@ -132,6 +135,24 @@ def _draw_surface(surface: Surface, figure: Figure) -> None:
     axes.set(xlabel=surface.x_label, ylabel=surface.y_label)
     if handles:
         legend(figure, handles, [handle.get_label() for handle in handles])
+
+
+def _label_contours(axes: Axes, lines: ContourSet) -> None:
+    """Each level once, where it lies farthest from the frame and the other labels, on a ground of its own."""
+    to_frame, placed = axes.transLimits, np.full((1, 2), np.inf)
+    for level, pieces in zip(lines.levels, lines.allsegs, strict=True):
+        steps = [np.linspace(piece[:-1], piece[1:], 9).reshape(-1, 2) for piece in pieces if len(piece) > 1]
+        if not steps:
+            continue
+        points = to_frame.transform(np.concatenate(steps))
+        to_edge = (np.minimum(points, 1 - points) / _LABEL_ROOM).min(axis=1)
+        to_label = (np.abs(points[:, None] - placed) / _LABEL_ROOM / 2).max(axis=2).min(axis=1)
+        room = np.minimum(to_edge, to_label)
+        if room.max() >= 1:
+            placed = np.vstack([placed, points[room.argmax()]])
+            ground = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
+            style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8, "color": INK, "zorder": 3.5}
+            axes.text(*placed[-1], tick_text(level), transform=axes.transAxes, bbox=ground, **style)
 
 
 def _places(values: list[Any], axis: Any) -> np.ndarray:

@@ -61,7 +61,10 @@ def grid_plots(results: Results) -> list[Chart | Surface]:
         shared: dict[str, Any] = {"name": f"sweep_{index + 1}", "x": x, "x_label": _key(across)}
         shared["caption"] = f"{label} of the recommended design, over the sweep."
         if other in numeric:
-            blocks.append(Surface(**shared, y=y, z=z, y_label=_key(other), z_label=label, style="contour"))
+            # Contours would draw counts such as 3.5 between the cases.
+            counts = all(type(value) is int or math.isnan(value) for row in z for value in row)
+            style: Any = "heat" if counts else "contour"
+            blocks.append(Surface(**shared, y=y, z=z, y_label=_key(other), z_label=label, style=style))
         else:
             lines = {f"{_key(other)}={row}" if other else label: values for row, values in zip(y, z, strict=True)}
             blocks.append(Chart(**shared, lines=lines, y_label=label))

@@ -4,13 +4,16 @@ import sqlite3
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import metaopt
-from metaopt import Algorithm, Constraint, InputError, Integer, Objective, Problem
+from metaopt import Algorithm, Constraint, InputError, Integer, Objective, Problem, Surface
 from metaopt.experiments.results import load_results
 from metaopt.experiments.runner import run_study
 from metaopt.experiments.study import load_study
 from metaopt.report.algorithm_parts import algorithm_parts
+from metaopt.report.charts import plot_of
+from metaopt.report.sweep_plots import grid_plots
 from metaopt.report.words import headline, search_text
 
 
@@ -116,3 +119,23 @@ def test_unfinished_references_are_not_passed_over(run):
 def test_an_output_of_text_is_refused_by_name():
     with pytest.raises(InputError, match="output kind must hold numbers"):
         metaopt.evaluate({"problem": Valley(fault="text")}, {"x": 1})
+
+
+def test_a_sweep_draws_no_contours_between_counts(run):
+    results = run(algorithms=[], sweep={"problem.size": [-1, 1], "problem.floor": [1, 2]})
+    assert [block.style for block in grid_plots(results)] == ["contour", "heat"]
+
+
+def test_contour_labels_lie_inside_the_frame_and_apart():
+    x = np.linspace(1, 4, 4)
+    surface = Surface(
+        name="s", caption="", x=x, y=x, z=1e5 * np.outer(x, x), x_label="", y_label="", z_label="", style="contour"
+    )
+    figure = Figure(figsize=(9, 5), layout="constrained")
+    plot_of(surface).draw(figure)
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    boxes = [text.get_window_extent() for text in axes.texts]
+    assert len(boxes) >= 4
+    assert all(axes.bbox.contains(*corner) for box in boxes for corner in box.corners())
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
