@@ -72,7 +72,7 @@ def load_study(source: StudySource, overrides: Mapping[str, Any] | None = None, 
         name, folder, where, data = path.stem, path.parent, str(source), read_toml(path, notes)
     if isinstance(problem := data.get("problem"), Problem):
         data["problem"] = {"name": type(problem), **problem.given()}
-    overrides = {key: anchored(value, Path.cwd()) for key, value in (overrides or {}).items()}
+    overrides = {key: _from_working_folder(key, value) for key, value in (overrides or {}).items()}
     with located(where):
         _Tables.build(data)
         for key, value in overrides.items():
@@ -104,6 +104,21 @@ def study_file(source: str | Path) -> Path:
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"{source}: there is no such study file. Check the path, or start one with `metaopt init`.")
     raise InputError(unknown_name("study", str(source), [*bundled, *(file.name for file in Path().glob("*.toml"))]))
+
+
+def _from_working_folder(key: str, value: Any) -> Any:
+    """An override with its paths made absolute. An algorithm in a file keeps the name as written for its label."""
+    if key == "experiment.algorithms" and isinstance(value, list):
+        return [_labelled(entry, anchored(entry, Path.cwd())) for entry in value]
+    return anchored(value, Path.cwd())
+
+
+def _labelled(written: Any, absolute: Any) -> Any:
+    if isinstance(written, str) and written != absolute:
+        return {"name": absolute, "label": written}
+    if isinstance(written, Mapping) and written.get("name") != absolute.get("name"):
+        return absolute | {"label": written.get("label") or written["name"]}
+    return absolute
 
 
 def _overridden(data: dict[str, Any], key: str, value: Any) -> dict[str, Any]:

@@ -116,3 +116,8 @@ def test_a_copy_overwrites_nothing(tmp_path):
     with pytest.raises(InputError, match="exists"):
         copy_study("kalimantan", tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_an_algorithm_set_from_a_file_is_labelled_as_written(run):
+    written = ["project/mine.py:Darts", {"name": "./project/mine.py:Darts", "pause": 0}]
+    assert run(experiment__algorithms=written).labels == ["project/mine.py:Darts", "./project/mine.py:Darts"]
