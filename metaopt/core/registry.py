@@ -64,10 +64,19 @@ class Registry(Generic[Plugin]):
         if name in self._registered:
             return self._registered[name]
         if name in _installed(self._group):
-            return self._checked(_installed(self._group)[name].load(), name)
+            return self._checked(self._imported(_installed(self._group)[name]), name)
         if name.endswith(".py"):
             raise InputError(f"name the {self._kind}'s class too, as in '{name}:MyClass'.")
         raise InputError(unknown_name(self._kind, name, self.names()))
+
+    def _imported(self, entry: EntryPoint) -> Any:
+        try:
+            return entry.load()
+        except (ImportError, AttributeError) as error:
+            raise InputError(
+                f"the {self._kind} {entry.name!r} is installed as {entry.value}, which cannot be imported ({error}). "
+                "Mend that entry point, or install its package again."
+            ) from error
 
     def _is_plugin(self, value: Any) -> bool:
         return inspect.isclass(value) and issubclass(value, self._base) and value is not self._base

@@ -65,10 +65,12 @@ class Hasher:
 
     Attributes:
         hashes: The SHA-256 of every file seen.
+        asked: The same files, once for each time that they were asked for.
     """
 
     def __init__(self) -> None:
         self.hashes: dict[Path, str] = {}
+        self.asked: list[Path] = []
         self._code: dict[type, str | None] = {}
 
     def file(self, path: Path) -> str:
@@ -77,6 +79,7 @@ class Hasher:
                 return str(path)
             with path.open("rb") as stream:
                 self.hashes[path] = hashlib.file_digest(stream, "sha256").hexdigest()
+        self.asked.append(path)
         return self.hashes[path]
 
     def plugin(self, plugin: Parameters) -> dict[str, Any]:

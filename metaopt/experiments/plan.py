@@ -14,6 +14,7 @@ from metaopt.experiments.identity import Hasher, digest, plain
 from metaopt.experiments.jobs import Describe, Job, KeyedCase, Search, Solve
 from metaopt.experiments.store import FILE_NAME, FORMAT_VERSION, Store
 from metaopt.experiments.study import Study
+from metaopt.experiments.watch import Watch
 
 _PACKAGES = "metaopt-energy numpy scipy pandas numba highspy pvlib pymoo pyswarms mealpy moocore pydantic"
 
@@ -30,12 +31,15 @@ class Plan:
         self.study, hasher, experiment = study, Hasher(), study.experiment
         self.cases: list[KeyedCase] = []
         self._identities, listed = [], []
+        self._inputs: dict[str, set[Path]] = {}
         for case in study.cases:
+            hasher.asked.clear()
             problem, goal = case.problem(), case.checked_goal()
             # The order of objectives sets the columns of stored results, and that of a dict is not in its identity.
             identity = hasher.plugin(problem) | {"goal": plain(goal, hasher) | {"names": goal.names}}
             self.cases.append(KeyedCase(digest(identity), case))
             self._identities.append(identity)
+            self._inputs.setdefault(self.cases[-1].key, set(hasher.asked))
             listed.append(
                 {"name": case.name, "key": self.cases[-1].key, "problem": case.problem_name}
                 | plain({"settings": case.settings, "parameters": problem, "goal": goal})
@@ -49,6 +53,8 @@ class Plan:
                 check_fit(first, algorithm, contender.label)
             self._contender_keys.append(digest([hasher.plugin(algorithm), plain(terms, hasher)]))
         self.files = list(hasher.hashes)
+        self._watch = Watch(hasher.hashes)
+        self._outdated = list(self._watch.outdated_imports())
         if study.sweep.sites:
             hasher.file(study.sweep.sites)
         self.manifest = {
@@ -78,6 +84,11 @@ class Plan:
                     keyed, contender, key, seed, experiment.budget, experiment.constraints, experiment.penalty_weight
                 )
 
+    def keep(self, store: Store, job: Job, result: dict[str, Any]) -> None:
+        """Store a result, unless a file that it rests on has changed since the study began."""
+        self._watch.check(self._inputs[job.keyed.key])
+        store.put(job.keyed.key, job.key, result)
+
     def default_folder(self) -> Path:
         """``results/NAME``, or the first of ``results/NAME-2`` and so on that holds no other problem."""
         for number in itertools.count(1):
@@ -96,6 +107,8 @@ class Plan:
                 f"{folder} holds the runs of a different problem: {conflict}. They are untouched. "
                 "Choose another folder with --out, or delete that one."
             )
+        if self._outdated:
+            raise InputError(f"{self._outdated[0]} changed since Python imported it. Restart Python, or reload it.")
         store.name_cases([(k.case.name, k.key, i) for k, i in zip(self.cases, self._identities, strict=True)])
 
     def _conflict(self, store: Store) -> str:

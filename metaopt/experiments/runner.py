@@ -52,13 +52,13 @@ def run_study(
             if progress:
                 progress(done, total)
             for job, result in pool.run(pending()):
-                store.put(job.keyed.key, job.key, result)
+                plan.keep(store, job, result)
                 done += 1
                 if progress:
                     progress(done, total)
             results = Results(folder, plan.manifest, store)
             for job, result in pool.run(list(_unfinished(store, _detail_jobs(plan, results)))):
-                store.put(job.keyed.key, job.key, result)
+                plan.keep(store, job, result)
         results.read_details(store)
     return results
 
