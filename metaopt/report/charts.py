@@ -152,7 +152,7 @@ def _label_contours(axes: Axes, lines: ContourSet) -> None:
             placed = np.vstack([placed, points[room.argmax()]])
             ground = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
             style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8, "color": INK, "zorder": 3.5}
-            axes.text(*placed[-1], tick_text(level), transform=axes.transAxes, bbox=ground, **style)
+            axes.text(placed[-1, 0], placed[-1, 1], tick_text(level), transform=axes.transAxes, bbox=ground, **style)
 
 
 def _places(values: list[Any], axis: Any) -> np.ndarray:

@@ -31,7 +31,7 @@ def headline(results: Results) -> list[str]:
             if results.failures
             else "No design has been found yet."
         ]
-    place = f" for {case.name}" if len(results.cases) > 1 else ""
+    place = f" for {case.name}" if len(results.cases) > 1 or case.name != "base" else ""
     if not best.feasible:
         broken = [
             f"{name} by {with_unit(best.constraints[name], case.constraints[name].unit)}"

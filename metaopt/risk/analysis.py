@@ -122,6 +122,8 @@ def _analyse_case(study: Study, case: Case, given: Design | None) -> CaseRisk:
     base, units = subject.base, {name: variable.unit for name, variable in task.space.variables.items()}
     broken = base.broken
     found = CaseRisk(case, design, origin, objective, subject.value(base), broken, units, solution, rival, notes=notes)
+    if not np.isfinite(found.base):
+        notes.insert(0, f"The design's {objective.name} is not a number at the study's own values.")
     if broken:
         notes.insert(0, f"The design is not feasible at the study's own values: it breaks {', '.join(broken)}.")
     if solution and not np.isclose(subject.value(solution.best), found.base, rtol=1e-4):

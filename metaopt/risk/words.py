@@ -77,15 +77,20 @@ def comparison_words(found: CaseRisk) -> Iterator[str]:
 
 def _what_if(found: CaseRisk) -> Iterator[str]:
     unit = found.objective.unit
-    if bars := found.rows["tornado"]:
+    if bars := [bar for bar in found.rows["tornado"] if bar["swing"] > 0]:
         low, high = sorted([bars[0]["objective_at_low"], bars[0]["objective_at_high"]])
         yield (
             f"In the tornado, {bars[0]['parameter']} moves it most: from {number(low)} to {number(high)} {unit}".strip()
             + "."
         )
-    if cases := found.rows["stress"][1:]:
+    void = [bar["parameter"] for bar in found.rows["tornado"] if math.isnan(bar["swing"])]
+    if void and not math.isnan(found.base):
+        yield f"In the tornado, {found.objective.name} is not a number at an end of: {', '.join(void)}."
+    if cases := [row for row in found.rows["stress"][1:] if not math.isnan(row["objective"])]:
         worst = max(cases, key=lambda row: found.objective.sign * row["objective"])
         yield f"The worst stress case is {worst['name']}, at {with_unit(worst['objective'], unit)}."
+    if void := [row["name"] for row in found.rows["stress"][1:] if math.isnan(row["objective"])]:
+        yield f"Under stress, {found.objective.name} is not a number in: {', '.join(void)}."
 
 
 def break_even_words(found: CaseRisk, row: Mapping[str, Any]) -> str:

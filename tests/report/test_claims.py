@@ -15,6 +15,7 @@ from metaopt.report.algorithm_parts import algorithm_parts
 from metaopt.report.charts import plot_of
 from metaopt.report.sweep_plots import grid_plots
 from metaopt.report.words import headline, search_text
+from metaopt.risk.words import findings
 
 
 class Valley(Problem):
@@ -139,3 +140,17 @@ def test_contour_labels_lie_inside_the_frame_and_apart():
     assert len(boxes) >= 4
     assert all(axes.bbox.contains(*corner) for box in boxes for corner in box.corners())
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_one_case_of_a_sweep_is_named(run):
+    assert headline(run(sweep={"problem.size": [2]}))[0].startswith("Recommended design for size=2:")
+
+
+def test_risk_ranks_no_missing_value():
+    stress = [{"name": "void", "fault": "nan"}, {"name": "dear", "size": 2}]
+    study = {"problem": {"name": Valley}, "risk": {"stress": stress}}
+    words = " ".join(findings(metaopt.assess_risk(study)))
+    assert "The worst stress case is dear, at 2. Under stress, f is not a number in: void." in words
+    void = metaopt.assess_risk({"problem": {"name": Valley, "fault": "nan"}})
+    assert "is not a number" in void.warnings[0]
+    assert "tornado" not in " ".join(findings(void))
