@@ -39,3 +39,12 @@ def _inert(cell: Any) -> Any:
 def slug(text: str) -> str:
     """A piece of a file name."""
     return re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")[:60]
+
+
+def remove_stale(listing: Path, written: list[str]) -> None:
+    """Remove the files that ``listing`` names and that were not written again, by their paths from its folder."""
+    folder, before = listing.parent, listing.read_text(encoding="utf-8").splitlines() if listing.exists() else []
+    for path in (folder / stale for stale in set(before) - set(written)):
+        if path.resolve().is_relative_to(folder.resolve()):
+            path.unlink(missing_ok=True)
+    write_atomically(listing, "\n".join(written))

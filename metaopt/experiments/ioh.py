@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from metaopt.errors import InputError
-from metaopt.experiments.files import slug, write_atomically
+from metaopt.experiments.files import remove_stale, slug, write_atomically
 from metaopt.experiments.results import Results
 from metaopt.experiments.scoring import CaseResult, ScoredRun
 from metaopt.experiments.statistics import by_algorithm
@@ -17,17 +17,20 @@ _NO_FEASIBLE_DESIGN = 1e30
 
 def write_ioh(results: Results, folder: Path) -> list[Path]:
     """A folder per algorithm and a function per case. The value is the gap, so every function is minimised to 0."""
-    written = []
+    written, traces = [], []
     for number, case in enumerate(results.cases, 1):
         for label, runs in by_algorithm([run for run in case.runs if not run.error], results.labels).items():
             home = folder / f"{results.labels.index(label) + 1}_{slug(label)}"
             function = f"f{number}_{slug(case.name) or 'case'}"
             data = f"data_{function}/IOHprofiler_f{number}_DIM{len(case.variables)}.dat"
-            write_atomically(home / data, "".join(map(_trace, runs)))
+            traces.append(home / data)
+            write_atomically(traces[-1], "".join(map(_trace, runs)))
             written.append(home / f"IOHprofiler_{function}.json")
             write_atomically(written[-1], json.dumps(_index(number, case, label, runs, data), indent=1))
     if not written:
         raise InputError(f"{results.folder} holds no finished run to export. Run the study with some algorithms.")
+    # The readers take all that they find, so an earlier export would count as further runs.
+    remove_stale(folder / ".ioh_files", [path.relative_to(folder).as_posix() for path in [*written, *traces]])
     return written
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from metaopt import __version__
 from metaopt.core.sections import Chart, Section, Surface, Table
-from metaopt.experiments.files import write_atomically, write_csv
+from metaopt.experiments.files import remove_stale, write_atomically, write_csv
 from metaopt.report.charts import plot_of
 from metaopt.report.figures import Plot
 from metaopt.report.tables import Sheet
@@ -63,14 +63,14 @@ def write_page(document: Document, folder: Path, name: str = "report") -> Path:
     template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
     page = folder / f"{name}.html"
     write_atomically(page, template.render(document=document, parts=parts, version=__version__, most_rows=MOST_ROWS))
-    writer.tidy(folder / f".{name}_files")
+    remove_stale(folder / f".{name}_files", writer.written)
     return page
 
 
 class _Writer:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._written: list[str] = []
+        self.written: list[str] = []
         self._stems: Counter[str] = Counter()
 
     def block(self, block: Sheet | Plot | Table | Chart | Surface) -> dict[str, Any]:
@@ -94,17 +94,10 @@ class _Writer:
 
     def _file(self, path: str, content: str | bytes) -> str:
         write_atomically(self._folder / path, content)
-        self._written.append(path)
+        self.written.append(path)
         return path
 
     def csv(self, path: str, frame: pd.DataFrame) -> str:
         write_csv(self._folder / path, frame)
-        self._written.append(path)
+        self.written.append(path)
         return path
-
-    def tidy(self, listing: Path) -> None:
-        before = listing.read_text(encoding="utf-8").splitlines() if listing.exists() else []
-        for path in (self._folder / stale for stale in set(before) - set(self._written)):
-            if path.resolve().is_relative_to(self._folder.resolve()):
-                path.unlink(missing_ok=True)
-        write_atomically(listing, "\n".join(self._written))

@@ -37,7 +37,7 @@ def design_words(found: CaseRisk, design: Mapping[str, Any]) -> str:
 
 def chance_words(share: float) -> str:
     """Never rounded to certainty."""
-    return percent(share, 3 if share < 0.999 else 7)
+    return percent(share, 3 - math.floor(math.log10(1000 * (1 - share))) if 0.999 < share < 1 else 3)
 
 
 def _monte_carlo(found: CaseRisk, tail: float) -> Iterator[str]:

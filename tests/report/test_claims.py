@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import metaopt
 from metaopt import Algorithm, Constraint, InputError, Integer, Objective, Problem, Surface
+from metaopt.experiments.ioh import write_ioh
 from metaopt.experiments.results import load_results
 from metaopt.experiments.runner import run_study
 from metaopt.experiments.study import load_study
@@ -15,7 +16,7 @@ from metaopt.report.algorithm_parts import algorithm_parts
 from metaopt.report.charts import plot_of
 from metaopt.report.sweep_plots import grid_plots
 from metaopt.report.words import headline, search_text
-from metaopt.risk.words import findings
+from metaopt.risk.words import chance_words, findings
 
 
 class Valley(Problem):
@@ -154,3 +155,15 @@ def test_risk_ranks_no_missing_value():
     void = metaopt.assess_risk({"problem": {"name": Valley, "fault": "nan"}})
     assert "is not a number" in void.warnings[0]
     assert "tornado" not in " ".join(findings(void))
+
+
+def test_a_chance_has_just_the_digits_that_keep_it_from_certainty():
+    shown = [chance_words(share).split()[0] for share in (0.918, 0.9995152, 0.999999, 1.0)]
+    assert shown == ["91.8", "99.95", "99.9999", "100"]
+
+
+def test_an_export_replaces_the_one_before(run, tmp_path):
+    write_ioh(run(algorithms=["native:de", "random"]), tmp_path / "ioh")
+    written = write_ioh(run(), tmp_path / "ioh")
+    assert list((tmp_path / "ioh").rglob("*.json")) == written
+    assert len(list((tmp_path / "ioh").rglob("*.dat"))) == 1
