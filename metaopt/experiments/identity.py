@@ -7,7 +7,7 @@ import json
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -125,7 +125,7 @@ def _code_facts(thing: Any, seen: set[int]) -> Iterator[Any]:
     """The instructions and constants of a user's class or function, and of the user's names that it reads."""
     thing = inspect.unwrap(getattr(thing, "func", None) or getattr(thing, "fget", None) or thing)
     if isinstance(thing, type | FunctionType):
-        if id(thing) in seen or _is_library(thing):
+        if id(thing) in seen or _is_library(thing.__module__):
             return
         seen.add(id(thing))
     if isinstance(thing, type):
@@ -136,18 +136,27 @@ def _code_facts(thing: Any, seen: set[int]) -> Iterator[Any]:
     elif isinstance(thing, FunctionType):
         yield plain(thing.__defaults__)
         for cell in thing.__closure__ or ():
-            yield from _code_facts(cell.cell_contents, seen)
+            yield from _named_facts(cell.cell_contents, thing.__code__.co_names, seen)
         codes = [thing.__code__]
         for code in codes:
             codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
             yield [code.co_code.hex(), code.co_names, plain([c for c in code.co_consts if not isinstance(c, CodeType)])]
             for name in code.co_names:
-                yield from _code_facts(thing.__globals__.get(name), seen)
+                yield from _named_facts(thing.__globals__.get(name), code.co_names, seen)
     elif isinstance(thing, str | int | float | tuple | list | dict | np.ndarray) or hasattr(type(thing), "to_csv"):
         yield plain(thing)
 
 
-def _is_library(thing: type | FunctionType) -> bool:
-    top = (thing.__module__ or "").partition(".")[0]
+def _named_facts(thing: Any, names: tuple[str, ...], seen: set[int], inside: tuple[str, ...] = ()) -> Iterator[Any]:
+    """Of a user's module, as in ``helper.cost(x)``, the members among ``names`` count."""
+    if not isinstance(thing, ModuleType):
+        yield from _code_facts(thing, seen)
+    elif not _is_library(thing.__name__) and thing.__name__ not in inside:
+        for name in names:
+            yield from _named_facts(vars(thing).get(name), names, seen, (*inside, thing.__name__))
+
+
+def _is_library(module: str | None) -> bool:
+    top = (module or "").partition(".")[0]
     file = getattr(sys.modules.get(top), "__file__", None) or ""
     return top in _OWN_PACKAGES or top in sys.stdlib_module_names or "-packages" in file

@@ -1,5 +1,6 @@
 import shutil
 import sqlite3
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -7,9 +8,11 @@ import pytest
 
 import metaopt
 from metaopt import InputError
+from metaopt.experiments.identity import Hasher
 from metaopt.experiments.runner import run_study
 from metaopt.experiments.store import Store
 from metaopt.experiments.study import load_study
+from metaopt_problems.textbook import Sphere
 
 
 def darts(**options):
@@ -161,6 +164,20 @@ def test_classes_of_a_script_reach_the_workers_and_count_in_the_identity(tmp_pat
             line(3.0)
     finally:
         del metaopt.core.registry.PROBLEMS._registered["test_line"]
+
+
+def test_a_module_that_a_scripts_class_calls_counts_in_the_identity():
+    helper = ModuleType("my_helper")
+
+    class Tilted(Sphere):
+        def terms(self, x):
+            return helper.slope * x
+
+    def identity(slope):
+        helper.slope = slope
+        return Hasher().plugin(Tilted())
+
+    assert identity(2) == identity(2) != identity(3)
 
 
 def test_a_front_is_scored_against_the_known_one(tmp_path):
