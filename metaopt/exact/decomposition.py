@@ -154,7 +154,8 @@ class _Search:
 
     def progress(self) -> str:
         cost = self.objective if self.best or not self.centre else self.centre.cost
-        return f"{self.trials} trials, {self.binaries} binaries, cost {cost:,.2f}, bound {self.bound:,.2f}"
+        found = f"cost {cost:,.2f}" if np.isfinite(cost) else "no schedule yet"
+        return f"{self.trials} trials, {self.binaries} binaries, {found}, bound {self.bound:,.2f}"
 
     def _time_left_s(self) -> float:
         if (left_s := self._deadline - time.perf_counter()) <= 0:

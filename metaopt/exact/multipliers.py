@@ -70,7 +70,10 @@ def price_limits(task: Task, design: Design, duals: Mapping[str, float]) -> Pric
     whole = " A whole step gives the mean rate over one unit of an integer, with the other sizes held." * bool(steps)
     note = (smooth.note + whole).strip() if limits else "No constraint or bound holds this design back."
     if not limits and smooth.residual > _SLOPING:
-        note += " Yet the residual check fails, since the objective slopes here: it is on a kink, or is no optimum."
+        note += (
+            " The objective slopes here, so the residual check fails. That is usual at a kink; only if the design is"
+            " not proven may it mean that a better one lies near."
+        )
     return Pricing(limits, held + note, smooth.residual)
 
 

@@ -167,7 +167,8 @@ class Results:
             if case.recommended and not case.recommended.feasible:
                 broken = ", ".join(case.recommended.broken) or "none, but its objective is not a number"
                 warnings.append(f"No feasible design in case {case.name!r}. The least violating one breaks: {broken}.")
-        for note, count in Counter(note for case in self.cases for note in case.notes).items():
+        notes = Counter(note for case in self.cases for note in case.notes)
+        for note, count in sorted(notes.items(), key=lambda item: item[0].endswith("settles it.")):  # routine ones last
             owner = next(case.name for case in self.cases if note in case.notes)
             warnings.append(f"{owner}: {note}" if count == 1 and len(self.cases) > 1 else note)
         return warnings

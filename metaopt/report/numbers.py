@@ -31,6 +31,12 @@ def percent(share: float, digits: int = 2) -> str:
     return f"{number(100 * share, digits)}\u00a0%" if math.isfinite(share) else "\u2013"
 
 
+def percent_at_most(share: float) -> str:
+    """A positive bound, rounded up to two figures and to no less than 0.0001 %."""
+    step = 10.0 ** (math.floor(math.log10(max(share, 1e-5))) - 1)
+    return percent(math.ceil(share / step - 1e-9) * step)
+
+
 def gap_text(gap: float) -> str:
     """An infinite gap is that of a run with no feasible design."""
     return "infeasible" if math.isinf(gap) else percent(0.0 if abs(gap) < 1e-9 else gap)

@@ -9,7 +9,7 @@ from metaopt.core.task import Outcome
 from metaopt.experiments import statistics
 from metaopt.experiments.results import Results
 from metaopt.experiments.scoring import CaseResult
-from metaopt.report.numbers import gap_text, number, percent, with_unit
+from metaopt.report.numbers import gap_text, number, percent, percent_at_most, with_unit
 
 
 def listing(items: list[str]) -> str:
@@ -76,10 +76,11 @@ def proof_text(case: CaseResult) -> str:
         return f"It is the TOPSIS compromise among the {size:,} designs of {front}. {method}"
     distance = abs(case.gap(case.bound))
     if case.status == "proven":
-        within = f"at most {percent(distance)}" if distance >= 1e-9 else percent(0)
+        within = f"at most {percent_at_most(distance)}" if distance >= 1e-9 else percent(0)
         return f"It is proven optimal: its gap to the best possible is {within}. {method}"
     if math.isfinite(distance):
-        return f"It is the best design found, and no design can beat it by more than {percent(distance)}. {method}"
+        most = percent_at_most(distance)
+        return f"It is the best design found, and no design can beat it by more than {most}. {method}"
     return f"It is the best design known. Nothing proves that no better one exists, so its gap is unknown. {method}"
 
 

@@ -13,7 +13,7 @@ import pytest
 import metaopt
 from metaopt import Chart, Section, Surface, Table
 from metaopt.experiments.ioh import write_ioh
-from metaopt.report.numbers import column_text, gap_text, number
+from metaopt.report.numbers import column_text, gap_text, number, percent_at_most
 from metaopt.report.page import Document, write_page
 from metaopt.report.tables import Sheet
 
@@ -132,6 +132,7 @@ def test_a_page_removes_its_own_stale_files_and_no_others(tmp_path):
 
 
 def test_numbers():
+    assert [percent_at_most(share)[:-2] for share in (1.04e-4, 1e-4, 6e-8)] == ["0.011", "0.01", "0.0001"]
     assert [number(value) for value in (1234567.8, 0.5, -1e-7, 100.0, True)] == [
         "1,234,568",
         "0.5",
