@@ -48,9 +48,8 @@ def natives(folder: Path) -> None:
 
 
 def workers(folder: Path) -> None:
-    for seeds in (8, 30):  # start-up and the report are serial, so the gain grows with the study
-        one, two = (study(folder, f"{seeds} seeds, {n} workers", n, f"experiment.seeds={seeds}") for n in (1, 2))
-        print(f"  two workers give {one / two:.2f}x\n")
+    one, two = (study(folder, f"bundled, {count} workers", count) for count in (1, 2))
+    print(f"  two workers give {one / two:.2f}x\n")
 
 
 def sites(folder: Path) -> None:
