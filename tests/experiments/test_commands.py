@@ -67,7 +67,11 @@ def test_a_run_that_is_killed_and_then_interrupted_resumes_to_the_same_result(st
     log.touch()
     study.write_text(study.read_text().replace('label = "darts"', f'log = "{log}", pause = 0.1').replace("= 3", "= 40"))
     for stop, started in ((signal.SIGKILL, 8), (signal.SIGINT, 20)):
-        process = subprocess.Popen([*COMMAND, "run", study, "--out", "out", "--workers", "2"], stderr=subprocess.PIPE)
+        process = subprocess.Popen(
+            [*COMMAND, "run", study, "--out", "out", "--workers", "2"],
+            stderr=subprocess.PIPE,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits "ignore"
+        )
         while len(log.read_text().split()) < started and process.poll() is None:
             time.sleep(0.01)
         process.send_signal(stop)
