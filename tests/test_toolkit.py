@@ -49,8 +49,9 @@ def test_the_example_gets_a_proven_optimum_a_front_and_a_report(problem, tmp_pat
 def test_an_impossible_limit_says_how_far_it_is_out_of_reach(problem):
     answer = metaopt.solve({"problem": problem, "goal": {"cap": {"bill": 19_000}}}).iloc[0]
     assert answer["status"] == "infeasible"
-    easing = float(re.search(r"bill by ([\d,.]+)", answer["method"])[1].replace(",", ""))
-    assert easing == pytest.approx(365 * 0.1 * (22 * 20 + 80 / 0.9) - 19_000, abs=0.5)
+    easing = 365 * 0.1 * (22 * 20 + 80 / 0.9) - 19_000
+    assert answer["cap_bill"] == pytest.approx(easing, rel=1e-4)
+    assert f"bill by {easing:.0f} " in answer["method"]
 
 
 def test_a_misspelt_name_in_a_model_is_refused():
