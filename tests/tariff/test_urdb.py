@@ -84,8 +84,8 @@ def test_exports_earn_the_sell_price_or_net_metering(read):
         ({"demandReactPwrCharge": 0.5}, "demandReactPwrCharge", False),
         ({"coincidentratestructure": [[{"rate": 3}]]}, "coincidentratestructure", True),
         ({"demandweekdayschedule": HALF_DAYS}, "demandweekdayschedule", True),
-        ({"demandratchetpercentage": [0.6] * 12}, "demandratchetpercentage is left out", True),
-        ({"lookbackpercent": 0.5}, "lookbackpercent is left out", True),
+        ({"demandratchetpercentage": [0.6] * 12}, "`demandratchetpercentage` is left out", True),
+        ({"lookbackpercent": 0.5}, "`lookbackpercent` is left out", True),
         ({"lookbackrange": 6}, "no ratchet", False),
         ({"energyattrs": [{"Rider": "0.01"}]}, "energyattrs", False),
         ({"dgrules": "Buy All Sell All"}, "dgrules", True),
@@ -96,12 +96,12 @@ def test_exports_earn_the_sell_price_or_net_metering(read):
         ({"enddate": "1383199200"}, "2013-10-31", False),
         ({"endDate": {"$date": 1383199200000}}, "2013-10-31", False),
         ({"endDate": {"$date": "2013-10-31T06:00:00Z"}}, "2013-10-31", False),
-        ({"peakkwcapacitymin": 400}, "peakkwcapacitymin 400", False),
+        ({"peakkwcapacitymin": 400}, "`peakkwcapacitymin` 400", False),
         ({"fixedchargeeaaddl": 9}, "fixedchargeeaaddl", False),
-        ({"fixedchargefirstmeter": 9, "fixedmonthlycharge": 8}, "fixedmonthlycharge differs", False),
-        ({"mincharge": 9, "minmonthlycharge": 8}, "minmonthlycharge differs", False),
-        ({"flatdemandunit": "kW", "flatDemandUnits": "hp"}, "flatDemandUnits differ", False),
-        ({"flatdemandstructure": [[{"rate": 1, "sell": 1}]]}, "sell of flatdemandstructure", False),
+        ({"fixedchargefirstmeter": 9, "fixedmonthlycharge": 8}, "`fixedmonthlycharge` differs", False),
+        ({"mincharge": 9, "minmonthlycharge": 8}, "`minmonthlycharge` differs", False),
+        ({"flatdemandunit": "kW", "flatDemandUnits": "hp"}, "`flatDemandUnits` differ", False),
+        ({"flatdemandstructure": [[{"rate": 1, "sell": 1}]]}, "`sell` of `flatdemandstructure`", False),
         ({"energyratestructure": [[{"unit": "kWh"}]]}, "has no rate", True),
         ({"demandComments": "Billed demand is at least 50 kW."}, "demandComments", False),
         ({"a_field_of_next_year": 1}, "a_field_of_next_year", False),
@@ -109,7 +109,7 @@ def test_exports_earn_the_sell_price_or_net_metering(read):
 )
 def test_what_is_not_billed_is_named_and_ranked(read, fields, words, ranks_high):
     (warning,) = read(FLAT | {"dgrules": "Net Billing Instantaneous"} | fields).compile(AXIS).warnings
-    assert words in warning.replace("`", "")
+    assert words in warning
     assert is_important(warning) == ranks_high
 
 
