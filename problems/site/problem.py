@@ -165,7 +165,8 @@ class Site(NetMetered):
                 notes.append(
                     f"The grid's CO2 is assumed to be {ASSUMED_CO2_KG_PER_KWH} kg/kWh. Set `grid_co2_kg_per_kwh`."
                 )
-            if year.per_kw and self.limits.export_kw != 0 and not (year.sell.any() or self.tariff.surplus_price):
+            is_paid = year.sell.any() or self.tariff.surplus_price
+            if year.per_kw and self.limits.export_kw != 0 and not (is_paid or self.tariff._tells_what_exports_earn):
                 notes.append("The tariff has no export price or net metering, so exports earn nothing.")
             start, zone = year.axis.start, self.tariff.timezone
             if zone and not self.timezone and str(start.tz) == "UTC" and start.tz_convert(zone).utcoffset():

@@ -12,6 +12,7 @@ from metaopt.errors import InputError
 from metaopt.inputs.tariffs.billing import bill
 from metaopt.inputs.tariffs.source import read_tariff
 from metaopt.inputs.tariffs.urdb_exports import is_export_rule
+from metaopt_problems.site import Site
 
 AXIS = TimeAxis.for_year(2023)
 FLAT = {"energyratestructure": [[{"rate": 0.08, "adj": 0.02}]]}
@@ -173,6 +174,16 @@ def test_an_open_export_rule_is_told_with_a_key_that_gives_the_other(read, tmp_p
     assert changed[0].replace(net_metering=tariff.net_metering).compile(AXIS).total(EXPORTING_KW) == pytest.approx(
         taken
     )
+
+
+@pytest.mark.parametrize(
+    "rule", [{}, {"dgrules": "Net Billing Instantaneous"}, {"dgrules": "Net Billing Hourly", "usenetmetering": True}]
+)
+def test_a_bill_and_a_site_say_once_that_exports_earn_nothing(read, rule):
+    tariff, pv = read(FLAT | rule), {"values": np.full(8760, 0.2), "cost_per_kw": 900}
+    site = Site.build({"year": 2023, "load": {"values": np.ones(8760)}, "pv": pv, "tariff": tariff})
+    for warnings in (bill(EXPORTING_KW, tariff, 2023).attrs["warnings"], site.notes()):
+        assert " ".join(warnings).count("exports earn nothing") == 1
 
 
 def test_the_command_takes_the_other_export_rule(read, tmp_path):

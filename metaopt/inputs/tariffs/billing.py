@@ -10,7 +10,7 @@ from metaopt.core.formatting import number
 from metaopt.core.notes import by_rank, important
 from metaopt.energy.tariff import CompiledTariff
 from metaopt.inputs.loads.metered import Load, read_load
-from metaopt.inputs.tariffs.source import read_tariff
+from metaopt.inputs.tariffs.source import TariffSource, read_tariff
 
 
 def bill(
@@ -55,16 +55,16 @@ def bill(
         "import_kwh": float(metered.import_kw.sum() * axis.step_hours),
         "export_kwh": float(metered.export_kw.sum() * axis.step_hours),
         "peak_kw": float(metered.import_kw.max()),
-        "warnings": by_rank([*metered.notes, *compiled.warnings, *_bill_warnings(metered, compiled)]),
+        "warnings": by_rank([*metered.notes, *compiled.warnings, *_bill_warnings(metered, stated, compiled)]),
     }
     for warning in lines.attrs["warnings"]:
         logging.getLogger(__name__).warning(warning)
     return lines
 
 
-def _bill_warnings(load: Load, compiled: CompiledTariff) -> Iterator[str]:
-    tariff = compiled.tariff
-    if load.export_kw.any() and not compiled.sell_price.any() and not compiled.surpluses:
+def _bill_warnings(load: Load, tariff: TariffSource, compiled: CompiledTariff) -> Iterator[str]:
+    is_paid = compiled.sell_price.any() or compiled.surpluses
+    if load.export_kw.any() and not (is_paid or tariff._tells_what_exports_earn):
         yield important(
             "the load exports, but the tariff has no export price or net metering, so exports earn nothing."
         )

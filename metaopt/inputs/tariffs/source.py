@@ -75,6 +75,11 @@ class TariffSource(Tariff):
         """
         return self._recall("tariff", (axis, may_export, self), lambda: self._compiled(axis, may_export))
 
+    @property
+    def _tells_what_exports_earn(self) -> bool:
+        """Whether its own warnings do, as a URDB record's where the rule is assumed. No other warning then need."""
+        return any(map(is_export_rule, self.notes))
+
     def _compiled(self, axis: TimeAxis, may_export: bool) -> CompiledTariff:
         notes: list[str] = []
         compiled = compile_tariff(self, axis, cache(partial(prices_on, axis, self.currency, notes)))

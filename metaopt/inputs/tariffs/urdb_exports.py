@@ -9,7 +9,7 @@ _ASSUMED = "assumed export rule"
 
 
 def is_export_rule(note: str) -> bool:
-    """Whether a note tells of an assumption that matters only to a site that exports."""
+    """Whether a note tells of an assumption that matters only to a site that exports. It says what they earn."""
     return f": {_ASSUMED}: " in note
 
 
@@ -38,7 +38,7 @@ def _open_reading(rule: str, flagged: bool, unnetted: str) -> str:
     if not rule:
         return f"the record has no `dgrules`, so exports earn {unnetted}. SAM assumes net metering."
     if flagged and rule.casefold() != "net metering":
-        return f"`dgrules` {rule!r} is followed, though `usenetmetering` asks for net metering."
+        return f"`dgrules` {rule!r} is followed, so exports earn {unnetted}. `usenetmetering` asks for net metering."
     return ""
 
 
