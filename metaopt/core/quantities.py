@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from numbers import Integral, Real as Number
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from metaopt.core.formatting import DASH, number
 from metaopt.errors import InputError
@@ -30,6 +30,18 @@ _POWERS = (1e12, "trillion"), (1e9, "billion"), (1e6, "million")
 _SHARES = ("fraction", "share")
 _AMOUNTS = ("kW", "kWp", "kWh", "MW", "MWh", "kVA", "m2")  # of which one says "5 kW of PV"
 _EVERYDAY_UNITS = (*_AMOUNTS, *_SHARES, "%", "t", "kg", "h", "hours", "days", "years", "L", "gal", "km")
+
+
+class Reading(NamedTuple):
+    """A value in the pieces that a reader is shown, such as "1.471", "billion" and "IDR". ``str`` joins them."""
+
+    figure: str
+    power: str = ""
+    unit: str = ""
+
+    def __str__(self) -> str:
+        space = {"": "", "%": "\u00a0", "\u00b0": ""}.get(self.unit, " ")
+        return self.figure + f" {self.power}" * bool(self.power) + space + self.unit
 
 
 @dataclass(frozen=True)
@@ -116,19 +128,11 @@ class Quantity:
 
     def text(self, value: Any) -> str:
         """A value with its unit, such as "66.7 kW" or "12.5 %"."""
-        figure, unit = self.number(value), self.shown_unit
-        if not unit or isinstance(value, bool) or not isinstance(value, Number) or math.isnan(float(value)):
-            return figure
-        unit = _singular(unit) if figure == "1" else unit
-        return figure + {"%": "\u00a0%", "\u00b0": unit}.get(unit, f" {unit}")
+        return str(self._reading(value))
 
     def brief(self, value: Any) -> str:
         """Like ``text``, with a very large value in four figures and a word, such as "1.471 billion IDR"."""
-        if self.factor != 1 or not isinstance(value, Number) or not LARGE <= abs(float(value)) < 1e15:
-            return self.text(value)
-        rounded = float(f"{float(value):.4g}")
-        size, word = next((size, word) for size, word in _POWERS if abs(rounded) >= size)
-        return f"{number(rounded / size, 4)} {word} {self.shown_unit}".rstrip()
+        return str(brief_reading(self, value))
 
     def phrase(self, value: Any) -> str:
         """A variable's value inside a sentence: "66.7 kW of PV", "no wind turbines", "tilt of 30 degrees"."""
@@ -156,6 +160,12 @@ class Quantity:
             texts[i] = _fixed(self._shown(values[i]), decimals)
         return texts
 
+    def _reading(self, value: Any) -> Reading:
+        figure = self.number(value)
+        if isinstance(value, bool) or not isinstance(value, Number) or math.isnan(float(value)):
+            return Reading(figure)
+        return Reading(figure, unit=_singular(self.shown_unit) if figure == "1" else self.shown_unit)
+
     @property
     def _is_everyday(self) -> bool:
         return self.unit.removesuffix("/year") in _EVERYDAY_UNITS or self.group == "money" or bool(self.singular)
@@ -182,6 +192,15 @@ class Quantity:
         if self.shown_unit == "%" and 1e-4 <= 100 - shown < 0.1:  # nearly all is not all
             return -math.floor(math.log10(100 - shown) + 1e-9)
         return decimals
+
+
+def brief_reading(quantity: Quantity, value: Any) -> Reading:
+    """The pieces of ``Quantity.brief``, for a place that sets them apart."""
+    if quantity.factor != 1 or not isinstance(value, Number) or not LARGE <= abs(float(value)) < 1e15:
+        return quantity._reading(value)
+    rounded = float(f"{float(value):.4g}")
+    size, power = next((size, power) for size, power in _POWERS if abs(rounded) >= size)
+    return Reading(number(rounded / size, 4), power, quantity.shown_unit)
 
 
 def _singular(words: str) -> str:

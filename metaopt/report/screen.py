@@ -8,7 +8,7 @@ from typing import Any, Self
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from metaopt.core.quantities import LARGE, Quantity
+from metaopt.core.quantities import Quantity, brief_reading
 from metaopt.core.sections import Chart, Map, Surface
 from metaopt.report.charts import plot_of
 from metaopt.report.figures import Plot
@@ -33,15 +33,13 @@ class KeyFigure:
 
     @classmethod
     def of(cls, quantity: Quantity, value: Any, note: str = "", label: str = "") -> Self:
-        figure, text = quantity.number(value), quantity.brief(value)
-        figure = figure if text == quantity.text(value) else text.partition(" ")[0]
-        return cls(label or quantity.label, figure, text.removeprefix(figure).strip(), note)
+        figure, power, unit = brief_reading(quantity, value)
+        return cls(label or quantity.label, figure, f"{power} {unit}".strip(), note)
 
 
 def bare_text(quantity: Quantity, value: float) -> str:
     """A value as a first screen gives it, without its unit."""
-    is_large = quantity.factor == 1 and abs(value) >= LARGE
-    return replace(quantity, unit="").brief(value) if is_large else quantity.number(value)
+    return str(brief_reading(quantity, value)._replace(unit=""))
 
 
 def span_text(quantity: Quantity, start: float, end: float, word: str = "to") -> str:

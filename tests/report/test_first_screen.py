@@ -19,6 +19,7 @@ from metaopt.report.first_screen.cash_flow import CashFlow
 from metaopt.report.markup import inline_script, with_code
 from metaopt.report.notebook import opening_html
 from metaopt.report.results import ReportedResults
+from metaopt.report.screen import KeyFigure, bare_text
 from metaopt.report.study_report import opening
 from metaopt.study.load import load_study
 
@@ -94,6 +95,22 @@ def test_a_loss_beyond_the_investment_is_not_mended_by_a_lower_price():
     items = {"Outlay": np.array([-100.0, 0]), "Upkeep": np.array([0.0, -50])}
     text = CashFlow(items, 0.25, Quantity("NPV", "EUR")).break_even_text()
     assert text == "It does not pay, and would not if it cost nothing to build."
+
+
+@pytest.mark.parametrize(
+    ("unit", "value", "brief", "bare", "large", "small"),
+    [
+        ("IDR", 1_470_900_000, "1.471 billion IDR", "1.471 billion", "1.471", "billion IDR"),
+        ("money", -2e7, "-20 million", "-20 million", "-20", "million"),
+        ("fraction", 0.125, "12.5\u00a0%", "12.5", "12.5", "%"),
+        ("years", 1, "1 year", "1", "1", "year"),
+        ("years", np.nan, "not ever", "not ever", "not ever", ""),
+    ],
+)
+def test_a_figure_and_its_unit_read_alike_together_and_apart(unit, value, brief, bare, large, small):
+    quantity = Quantity("It", unit, missing="not ever")
+    assert (quantity.brief(value), bare_text(quantity, value)) == (brief, bare)
+    assert KeyFigure.of(quantity, value) == KeyFigure("It", large, small)
 
 
 def small_site(**keys):
