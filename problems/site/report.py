@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metaopt import Chart, Section, Table
+from metaopt import Chart, Quantity, Section, Table
 from metaopt.toolkit import (
     Design,
     Flows,
@@ -36,8 +36,8 @@ def _equipment(model: Model, design: Design, totals: dict) -> Section:
     columns: dict[str, list] = {
         "Equipment": [f"{part.label}, {'kWh' if name.endswith('kwh') else 'kW'}" for name, part in parts.items()],
         "Added": [float(part.amount(design)) for part in parts.values()],
-        f"Price each, {unit}": [part.price for part in parts.values()],
-        f"Investment, {unit}": [float(part.investment(design)) for part in parts.values()],
+        "Price each": [part.price for part in parts.values()],
+        "Investment": [float(part.investment(design)) for part in parts.values()],
         "Bought again in year": [
             ", ".join(map(str, part.kept_as.replacement_years(model.site.years))) or "never" for part in parts.values()
         ],
@@ -69,7 +69,9 @@ def _equipment(model: Model, design: Design, totals: dict) -> Section:
             columns.values(), (f"{label}, fixed cost", paid / price, price, paid, "never"), strict=True
         ):
             column.append(cell)
-    display = {heading.removesuffix(", money"): cells for heading, cells in columns.items()}  # no currency is known
+    units = {"Price each": unit, "Investment": unit}
+    display = {Quantity(label, units.get(label, "")).heading: cells for label, cells in columns.items()}
+    columns = {f"{label}, {unit}" if label in units else label: cells for label, cells in columns.items()}
     return Section(
         title="What is built",
         text=text.strip(),

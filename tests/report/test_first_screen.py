@@ -212,3 +212,12 @@ def test_answers_stay_plain_data_frames():
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(frame)), frame)
     frame["x_width"] = 7.0
     assert "7 m" in frame._repr_html_()
+
+
+@pytest.mark.parametrize(("currency", "shown"), [("EUR", " (EUR)"), (None, "")])
+def test_headings_name_a_currency_only_where_it_is_known(currency, shown):
+    site = load_study(small_site(**({"currency": currency} if currency else {}))).cases[0].problem()
+    tables = {block.name: block for section in site.sections({"pv_kw": 2.0}) for block in section.blocks}
+    assert {f"Price each{shown}", f"Investment{shown}"} < tables["equipment"].display.keys()
+    assert tables["equipment"].columns[f"Investment, {currency or 'money'}"] == [1800]
+    assert tables["bill_by_month"].caption == f"The first year's bill by month{shown}"

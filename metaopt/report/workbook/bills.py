@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from metaopt.core.quantities import Quantity
 from metaopt.report.workbook.formulas import Formula, absolute, sum_of, when
 from metaopt.report.workbook.sheets import AMOUNT, Book, Sheet, width_for
-from metaopt.sizing.sections.amounts import in_currency
 
 
 def write_bills(book: Book, bill: Mapping[str, Any], usual_bill: float | None) -> None:
     """``bill`` is what ``bill_section`` keeps, and ``usual_bill`` that of business as usual in the cash flow."""
     totals = np.array([amounts for _, *amounts in bill["months"]]).sum(axis=0)
     sheet = Sheet(book, "Bills", "The first year's bill", [44, *[width_for(totals) + 5] * 3, 12])
-    values = in_currency("Simulated values", bill["currency"])
+    values = Quantity("Simulated values", bill["currency"]).heading
     sheet.paragraph(f"{values}, before tax and escalation. Credits are negative.", "note")
     if usual_bill is not None and not np.isclose(usual_bill, totals[0]):
         sheet.paragraph(

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from metaopt.core.quantities import Quantity
 from metaopt.energy.finance import net_present_value, payback_years
 from metaopt.report.workbook.cash_flow import CashFlow, NetFlow
 from metaopt.report.workbook.formulas import Formula, absolute, both, total, when
 from metaopt.report.workbook.inputs import Assumptions
 from metaopt.report.workbook.sheets import AMOUNT, INDENTED, NAVY, PERCENT, Sheet, width_for
-from metaopt.sizing.sections.amounts import in_currency
 
 _CHART_ROWS = 17
 _LIVE_SITE = (
@@ -106,7 +106,7 @@ class Summary(Sheet):
             self._line(label, size, as_run, unit, "#,##0" if unit == "money" else AMOUNT)
 
     def chart(self, net: NetFlow) -> None:
-        self.heading(in_currency("Cash flow by year", self._stored["currency"]))
+        self.heading(Quantity("Cash flow by year", self._stored["currency"]).heading)
         years = f"={self._flow.year.whole.text}"
         bars, lines = (self.book.xlsx.add_chart({"type": kind}) for kind in ("column", "line"))
         for chart, name, row, look in (

@@ -22,15 +22,6 @@ def money_like(amounts: ArrayLike, currency: str = "") -> Quantity:
     return Quantity("Money", currency, decimals=0 if largest >= _WHOLE_FROM else 2, group="money")
 
 
-def in_currency(label: str, currency: str) -> str:
-    """A caption with its currency, if that is known.
-
-    >>> in_currency("Cash flow", "EUR"), in_currency("Cash flow", "money")
-    ('Cash flow, EUR', 'Cash flow')
-    """
-    return ", ".join(filter(None, [label, Quantity(label, currency).shown_unit]))
-
-
 def money_cells(columns: Mapping[str, ArrayLike]) -> dict[str, list[str]]:
     """The columns of one table as text."""
     money = money_like(np.array(list(columns.values()), dtype=float))

@@ -9,7 +9,7 @@ from metaopt.core.sections import Block, Chart, Section, Table
 from metaopt.energy.tariff import CompiledTariff
 from metaopt.energy.tariff.contract import contract_for
 from metaopt.sizing.model import Flows
-from metaopt.sizing.sections.amounts import in_currency, money_cells, money_like
+from metaopt.sizing.sections.amounts import money_cells, money_like
 from metaopt.sizing.sections.flows import grid_file
 
 
@@ -70,5 +70,5 @@ def _compared(by: str, amounts: pd.DataFrame, unit: str) -> Table:
         {by.title(): [*amounts.index, "Total"]},
         {"Before": before, "After": after, "Saving": before - after},
     )
-    caption = in_currency(f"The first year's bill by {by}", unit)
+    caption = Quantity(f"The first year's bill by {by}", unit).heading
     return Table(name=f"bill_by_{by}", caption=caption, columns=labels | money, display=labels | money_cells(money))

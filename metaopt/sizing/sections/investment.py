@@ -9,7 +9,7 @@ from metaopt.core.quantities import Quantity
 from metaopt.core.sections import Chart, Section, Table
 from metaopt.energy import finance
 from metaopt.energy.finance import carbon_payback_years
-from metaopt.sizing.sections.amounts import in_currency, money_cells
+from metaopt.sizing.sections.amounts import money_cells
 
 _TONNES = Quantity("CO2", "t")
 _PAYBACK = Quantity("Payback", "years", missing="none")
@@ -55,7 +55,7 @@ def cash_flow_section(items: Mapping[str, np.ndarray], rate: float, currency: st
     amounts = {**items, "Net": net}
     table = Table(
         name="cash_flow",
-        caption=in_currency("Cash flow", currency),
+        caption=Quantity("Cash flow", currency).heading,
         columns={"Year": years, **amounts},
         display={"Year": years, **money_cells(amounts)},
     )
