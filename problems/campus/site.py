@@ -36,7 +36,7 @@ class Site:
         if self.charging_is_fixed:
             return self._fixed_kw
         if self.strategy == "smart":
-            return self.least_ev_kw(pv_kw, pv_kw)  # without a taper, the floor at one size is the schedule
+            return self._smart.schedule_kw(pv_kw, by_step=True)
         generation_kw, tariff = pv_kw * self.pv_per_kw, self.tariff
         schedule_kw = aware(
             self.stays,

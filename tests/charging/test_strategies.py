@@ -115,6 +115,15 @@ def test_the_floor_of_smart_charging_holds_over_its_range(taper_soc):
         assert charging.floor_kw(50, 50.0001) == pytest.approx(charging.schedule_kw(50), abs=1e-3)
 
 
+@pytest.mark.parametrize("taper_soc", [None, 0.85])
+def test_smart_charging_by_step_is_the_sum_of_its_slots(taper_soc):
+    stays = random_sessions(5).place(days(), taper_soc)
+    _, pv, load = site(stays.axis)
+    charging = SmartCharging(stays, load, pv)
+    assert stays.tapers.any() == bool(taper_soc)
+    assert charging.schedule_kw(50, by_step=True) == pytest.approx(stays.load_kw(charging.schedule_kw(50)))
+
+
 def test_a_taper_added_only_where_it_is_broken_gives_the_same_optimum():
     stays = random_sessions(1).place(days(), 0.7)
     price = site(stays.axis)[0]

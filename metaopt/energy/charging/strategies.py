@@ -48,18 +48,23 @@ class SmartCharging:
         days = np.bincount(month, minlength=12) * axis.step_hours / 24
         self._daily_kwh = np.bincount(arrival_month, stays.energy_kwh, 12)[arrival_month] / days[arrival_month]
 
-    def schedule_kw(self, pv_kw: float) -> np.ndarray:
-        """The kW of each slot with this much PV."""
-        drawn_kw = self._least_kw(pv_kw, pv_kw, self.stays.energy_kwh, by_step=False)
-        if self.stays.tapers.any():
-            return _within_limits(self.stays, drawn_kw * self.stays.axis.step_hours)
-        return drawn_kw
+    def schedule_kw(self, pv_kw: float, *, by_step: bool = False) -> np.ndarray:
+        """The kW of each slot with this much PV.
+
+        ``by_step`` gives the sum over each step's slots, as ``Stays.load_kw`` would. Where no session meets its taper,
+        that is much sooner for a large fleet.
+        """
+        stays = self.stays
+        if not stays.tapers.any():
+            return self._least_kw(pv_kw, pv_kw, stays.energy_kwh, by_step)
+        wanted_kw = self._least_kw(pv_kw, pv_kw, stays.energy_kwh, by_step=False)
+        drawn_kw = _within_limits(stays, wanted_kw * stays.axis.step_hours)
+        return stays.load_kw(drawn_kw) if by_step else drawn_kw
 
     def floor_kw(self, low_pv_kw: float, high_pv_kw: float, *, by_step: bool = False) -> np.ndarray:
         """The kW below which no slot falls for any PV size in this range. It meets the schedule as the range closes.
 
-        A session that meets its taper has a floor of 0. ``by_step`` gives the sum over each step's slots, as
-        ``Stays.load_kw`` would, and much sooner for a large fleet.
+        A session that meets its taper has a floor of 0. ``by_step`` is as for ``schedule_kw``.
         """
         return self._least_kw(low_pv_kw, high_pv_kw, np.where(self.stays.tapers, 0.0, self.stays.energy_kwh), by_step)
 
