@@ -168,6 +168,23 @@ def test_an_infeasible_design_has_no_key_figures():
     assert not document.screen.figures
 
 
+class Heater(Wall):
+    def evaluate(self, designs):
+        return super().evaluate(designs) | {"bill": 50 * designs["width"], "bau_bill": 130 + 0 * designs["width"]}
+
+
+@pytest.mark.parametrize(("width", "label", "number"), [(2, "Yearly saving", "30"), (3, "Yearly extra cost", "20")])
+def test_a_bill_that_rises_is_no_saving(width, label, number):
+    figures = opening(results_of({"problem": Heater(bounds={"width": width})})).screen.figures
+    assert [(figure.label, figure.number) for figure in figures if "Yearly" in figure.label] == [(label, number)]
+
+
+def test_a_risk_page_says_before_any_fold_that_its_design_is_not_feasible(tmp_path):
+    metaopt.assess_risk({"problem": Wall(), "risk": {"describe_design": False}}, out=tmp_path, at={"width": 1})
+    unfolded = (tmp_path / "risk.html").read_text(encoding="utf-8").partition("<details")[0]
+    assert "The design is not feasible" in unfolded
+
+
 def test_a_risk_report_counts_its_losses():
     overrides = {"risk.samples": 200, "problem.diesel_price_per_l": 1.0}
     overrides["risk.uncertain"] = {"diesel_price_per_l": {"distribution": "uniform", "min": 0.6, "max": 1.4}}
