@@ -200,6 +200,7 @@ class Results:
         """The recommended design of each case, best first where the cases compare.
 
         It has the ``status``, the ``objective`` and its ``bound``, each variable as ``x_NAME``, and every output.
+        Where a case has no feasible design, ``easing`` says what would give it one, if that is known.
         """
         rows = []
         for case in self.ranked:
@@ -207,6 +208,8 @@ class Results:
             if best := case.recommended:
                 row |= {"feasible": best.feasible, "objective": case.value, "bound": case.bound}
                 row |= outcome_columns(best, taken=row)
+            if case.easing:
+                row.setdefault("easing", case.easing)
             rows.append(row)
         return pd.DataFrame(rows)
 

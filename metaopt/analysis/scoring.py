@@ -15,7 +15,7 @@ from metaopt.core.notes import differs, important
 from metaopt.core.outputs import Constraint, Objective, Outcome
 from metaopt.core.pareto import compromise, nondominated
 from metaopt.core.quantities import Quantity
-from metaopt.core.sections import Section, Table, stored_section
+from metaopt.core.sections import Section, Table, easing_of, stored_section
 from metaopt.core.usual_quantities import usual_quantities
 
 _BOUND_TOLERANCE = 1e-6
@@ -150,6 +150,11 @@ class CaseResult:
     def lead_beside(self, name: str) -> str:
         """The finding of the first section that has a table or a figure of this name."""
         return next((section.lead for section in self.sections if any(b.name == name for b in section.blocks)), "")
+
+    @property
+    def easing(self) -> str:
+        """What would make a design feasible, in a sentence. Nothing if the recommended one is."""
+        return easing_of(self.sections) if self.recommended and not self.recommended.feasible else ""
 
     def note_failure(self, step: str, stored: dict[str, Any] | None) -> None:
         if stored and "error" in stored and stored["error"] not in self.errors.values():

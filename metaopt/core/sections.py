@@ -1,5 +1,6 @@
 """Parts of a report as plain data, so that they are stored with the runs and drawn again without the inputs."""
 
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -140,3 +141,19 @@ def stored_section(stored: dict[str, Any]) -> Section:
         easing = next((text for text in section.text.split("\n\n") if text.startswith("It would be feasible")), "")
         return section.replace(name=EXPLANATION, lead=easing)
     return section.replace(name=FORESIGHT_FLOWS) if "with perfect foresight" in section.text else section
+
+
+def easing_of(sections: Sequence[Section]) -> str:
+    """What would make a design feasible. The reference's own section comes last, and knows more than one design."""
+    return next((section.lead for section in reversed(sections) if section.name == EXPLANATION and section.lead), "")
+
+
+def without_easing(sections: Sequence[Section], told: str) -> Iterator[Section]:
+    """For a page that has ``told`` the easing elsewhere. A section that says nothing else is left out."""
+    for section in sections:
+        if not (told and section.name == EXPLANATION and section.lead):
+            yield section
+            continue
+        rest = [text for text in section.text.split("\n\n") if not (section.lead.startswith(text) or text in told)]
+        if rest or section.blocks:
+            yield section.replace(text="\n\n".join(rest))

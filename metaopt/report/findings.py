@@ -34,6 +34,7 @@ def headline(results: Results) -> list[str]:
         return [
             f"{none}{place}.",
             f"The least violating one has {quantity.design(best.x)}. " + " ".join(faults),
+            *filter(None, [case.easing]),
         ]
     outputs = " ".join(
         f"{quantity(o.name).label}: {quantity(o.name).brief(best.objectives[o.name])}." for o in case.goal

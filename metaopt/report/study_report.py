@@ -9,7 +9,7 @@ import pandas as pd
 
 from metaopt.analysis.instances import by_function
 from metaopt.analysis.results import Results
-from metaopt.core.sections import Chart, Map, Section, Surface, Table
+from metaopt.core.sections import Chart, Map, Section, Surface, Table, without_easing
 from metaopt.errors import InputError
 from metaopt.report.algorithm_parts import algorithm_parts, case_plots
 from metaopt.report.charts import plot_of
@@ -60,7 +60,8 @@ def opening(results: Results) -> Document:
 
 
 def _parts(results: Results) -> list[Part | Section]:
-    sections = results.featured.sections
+    case = results.featured
+    sections = [*without_easing(case.sections, told="" if has_verdict(results) else case.easing)]  # by the first screen
     before, after = (sections, []) if any(section.headline for section in sections) else ([], sections)
     designs: list[Part | Section] = [*cases_part(results), *before, *design_part(results), *after]
     if not results.compares:

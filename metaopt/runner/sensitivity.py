@@ -36,19 +36,19 @@ def explain(task: Task, design: Design, shadow_prices: Mapping[str, float]) -> l
     worthwhile = [limit for limit in limits if limit.price > 0 and not _at_zero(single, limit)][:_MOST_SENTENCES]
     paragraphs = [" ".join(_sentence(single, limit, pricing.cost) for limit in worthwhile), pricing.note]
     blocks: list[Block] = [_price_table(single, limits)] if limits else []
-    easing = ""
+    easing: list[str] = []
     if ranges := near_optimal_ranges(task, design, budget):
         blocks += _range_tables(task, design, ranges)
     elif len(task.space.free) > MOST_VARIABLES:
         paragraphs.append(f"The range of each size is found for at most {MOST_VARIABLES} variables.")
     elif not shadow_prices:
         easing = _easing(task, design)
-        paragraphs.append(easing or "Its objective is not a number.")
+        paragraphs += easing or ["Its objective is not a number."]
     if ranges and task.problem.evaluates_slowly():
         paragraphs.append("The ranges and the map operate each design as a search does, which may cost a little more.")
     blocks += filter(None, [feasible_region(task, design, side)])
     text = "\n\n".join(filter(None, paragraphs))
-    return [Section(title="Why this design", name=EXPLANATION, lead=easing, text=text, blocks=blocks)]
+    return [Section(title="Why this design", name=EXPLANATION, lead=" ".join(easing), text=text, blocks=blocks)]
 
 
 def _meaning(task: Task, name: str) -> tuple[str, str]:
@@ -166,7 +166,7 @@ def _range_tables(task: Task, design: Design, ranges: list[Range]) -> list[Table
     return tables
 
 
-def _easing(task: Task, design: Design) -> str:
+def _easing(task: Task, design: Design) -> list[str]:
     """What an infeasible design breaks, and the bounds that it has run into. Nothing if it breaks no limit."""
     outcome, ends = task.outcome(design, metrics=False), []
     labels = task.quantity
@@ -176,5 +176,5 @@ def _easing(task: Task, design: Design) -> str:
             low, high = task.space.span(variable.name)
             if math.isclose(design[variable.name], getattr(variable, side), abs_tol=1e-4 * (high - low)):
                 ends.append(f"{variable.name}.{side}")
-    held = f" It lies on {labels.limits(ends)}, which may be too tight." * bool(ends)
-    return f"It would be feasible after easing {listing(broken)}.{held}" if broken else ""
+    held = [f"It lies on {labels.limits(ends)}, which may be too tight."] * bool(ends)
+    return [f"It would be feasible after easing {listing(broken)}.", *held] if broken else []

@@ -21,6 +21,7 @@ from metaopt.report.notebook import opening_html
 from metaopt.report.results import ReportedResults
 from metaopt.report.screen import KeyFigure, bare_text
 from metaopt.report.study_report import opening
+from metaopt.report.verdict import lead
 from metaopt.study.load import load_study
 
 MARKUP = "<img src=x onerror=f()> `b`"
@@ -166,6 +167,20 @@ def test_an_infeasible_design_has_no_key_figures():
     document = opening(results_of({"problem": Wall(), "goal": {"objective": "mass", "cap": {"mass": 1}}}))
     assert document.lead[0].startswith("No feasible design")
     assert not document.screen.figures
+
+
+def test_an_easing_is_on_the_page_once_and_in_the_terminal_and_the_table(tmp_path, monkeypatch):
+    monkeypatch.setattr("metaopt.runner.sensitivity.effort", lambda task: (3, 0))
+    monkeypatch.setattr("metaopt.report.page.render_all", lambda items, _: [{"svg": b"", "xlsx": b""} for _ in items])
+    study = small_site(limits={"self_sufficiency": 0.25}, bounds={"pv_kw": [0, 1]}) | {"experiment": {"algorithms": []}}
+    results = metaopt.run(study, tmp_path, workers=1)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    points = 100 * (0.25 - 0.73 * 7 / 80)  # 1 kW of PV gives 0.73 kW for 7 hours, of 80 kWh a day
+    easing = f"after easing the limit on self-sufficiency by {points:.1f} percentage points"
+    assert page.count("after easing") == page.partition("<details")[0].count(easing) == 1
+    assert "It lies on the upper bound on PV" in page
+    assert easing in " ".join(lead(results))
+    assert easing in pd.read_csv(tmp_path / "designs.csv")["easing"][0]
 
 
 class Heater(Wall):

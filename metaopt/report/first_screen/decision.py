@@ -10,7 +10,7 @@ from metaopt.analysis.results import Results
 from metaopt.analysis.scoring import CaseResult
 from metaopt.core.notes import is_important
 from metaopt.core.outputs import Outcome
-from metaopt.core.sections import EXPLANATION, Chart, Map, Surface, Table
+from metaopt.core.sections import Chart, Map, Surface, Table
 from metaopt.report.algorithm_parts import case_plots
 from metaopt.report.figures import Plot
 from metaopt.report.findings import proof_text, ranking_lines, search_text
@@ -32,7 +32,8 @@ def decision(results: Results) -> tuple[list[str], FirstScreen]:
     """The lead, and what follows it. A design that is not feasible has no figures, since nobody can build it."""
     case, lines, ranking = results.featured, lead(results), _ranking(results)
     if (design := case.recommended) is None or not design.feasible:
-        return lines[:2], replace(_remedy(case), table=ranking, small_print=lines[2:])
+        small_print = [line for line in lines[2:] if line != case.easing]
+        return lines[:2], replace(_remedy(case), table=ranking, small_print=small_print)
     is_usual = builds_nothing(case, design)  # which may still buy a connection, with nothing to pay back
     flows = None if is_usual else CashFlow.of(case, outputs_of(design))
     room = MOST_POINTS - bool(ranking or any(map(is_important, results.warnings)))
@@ -57,12 +58,11 @@ def decision(results: Results) -> tuple[list[str], FirstScreen]:
 
 
 def _remedy(case: CaseResult) -> FirstScreen:
-    """What would make a design feasible. The reference's own section comes last, and knows more than one design."""
-    remedies = [section.lead for section in case.sections if section.name == EXPLANATION and section.lead]
+    """What would make a design feasible."""
     region = next((b for s in case.sections for b in s.blocks if b.name == "feasible_region"), None)
     is_all_grey = isinstance(region, Surface) and np.all(region.excluded)
     picture = picture_of(region) if isinstance(region, Chart | Surface) and not is_all_grey else None
-    return FirstScreen(points_title="What would have to change", points=remedies[-1:], picture=picture)
+    return FirstScreen(points_title="What would have to change", points=[*filter(None, [case.easing])], picture=picture)
 
 
 def _bracket(case: CaseResult, design: Outcome) -> tuple[str, list[Bar]]:

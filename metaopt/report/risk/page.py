@@ -6,7 +6,7 @@ from pathlib import Path
 
 from metaopt.analysis.risk.assessment import TABLES, CaseRisk, RiskResults
 from metaopt.core.problem import Task
-from metaopt.core.sections import Chart, Section
+from metaopt.core.sections import Chart, Section, easing_of, without_easing
 from metaopt.errors import InputError, located
 from metaopt.exact.region import feasible_region
 from metaopt.report.figures import Plot
@@ -73,7 +73,8 @@ def risk_opening(results: RiskResults, task: Task) -> Document:
 
 def _design_sections(result: CaseRisk, task: Task) -> Iterator[Section]:
     if result.solution:
-        yield from explain(task, result.design, result.solution.shadow_prices)
+        why = explain(task, result.design, result.solution.shadow_prices)
+        yield from without_easing(why, told=easing_of(result.solution.sections))
     elif region := feasible_region(task, result.design, effort(task)[0]):
         yield Section(title="Feasible region", blocks=[region])
     yield from task.problem.sections(result.design)
