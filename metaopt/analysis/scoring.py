@@ -10,7 +10,7 @@ import numpy as np
 
 from metaopt.analysis.archive import select
 from metaopt.analysis.targets import COCO_TARGETS, FRONT_TARGETS, at_checkpoints, first_hits
-from metaopt.core.labels import Labels
+from metaopt.core.labels import Labels, OptionalSite
 from metaopt.core.notes import differs, important
 from metaopt.core.outputs import Constraint, Objective, Outcome
 from metaopt.core.pareto import compromise, nondominated
@@ -188,7 +188,8 @@ class CaseResult:
             usual = usual_quantities(next(priced, "").partition("/")[0])
             stated = {name: replace(known, unit=units.get(name) or known.unit) for name, known in usual.items()}
         scales = dict(zip((objective.name for objective in self.goal), self.scales or (), strict=False))
-        return Labels(stated, units, tuple(self.variables), scales | self._described.get("small_scales", {}))
+        sites = [OptionalSite(**site) for site in self._described.get("optional_sites", [])]
+        return Labels(stated, units, tuple(self.variables), scales | self._described.get("small_scales", {}), sites)
 
     def _take_reference(self, solved: dict[str, Any]) -> None:
         self.status: str = solved.get("status", "best_known")

@@ -6,6 +6,8 @@ from typing import Any
 
 DASH = "\u2013"
 """In place of a value that does not exist."""
+NOT_BUILT = "not built"
+"""In place of a size at a site where a portfolio builds nothing."""
 
 
 def number(value: Any, digits: int = 5) -> str:
@@ -76,6 +78,6 @@ def column_text(name: str, cells: Sequence[Any]) -> list[str]:
 
 def is_numeric(cells: Sequence[str]) -> bool:
     """Whether a column of text should be set flush right."""
-    figures = [cell for cell in cells if cell not in ("", DASH, "infeasible", "never")]
+    figures = [cell for cell in cells if cell not in ("", DASH, NOT_BUILT, "infeasible", "never")]
     figures = [cell for cell in figures if cell not in ("yes", "no", "none")] or figures
     return bool(cells) and all(cell.lstrip("-+<")[:1] in "0123456789\u221e" and len(cell) < 24 for cell in figures)

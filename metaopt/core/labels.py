@@ -1,15 +1,24 @@
 """The ``Quantity`` of every name of one task, and the phrases that reports build from them."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from metaopt.core.formatting import listing
 from metaopt.core.inference import group_of, inferred
 from metaopt.core.quantities import GROUP_TITLES, LARGE, Quantity
 
 _MOST_PHRASES = 8
+
+
+class OptionalSite(NamedTuple):
+    """A site where nothing is built if its variable ``switch`` is ``off``. Its ``variables`` then mean nothing."""
+
+    name: str
+    switch: str
+    off: str | int
+    variables: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -24,12 +33,14 @@ class Labels:
         units: Those that its variables, objectives and constraints declare.
         variables: The names of its variables.
         scales: Typical sizes, where they are known.
+        sites: Those of a portfolio.
     """
 
     stated: Mapping[str, Quantity] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     variables: Collection[str] = ()
     scales: Mapping[str, float] = field(default_factory=dict)
+    sites: Sequence[OptionalSite] = ()
 
     def __call__(self, name: str) -> Quantity:
         if limited := self._limited(name):
@@ -98,9 +109,16 @@ class Labels:
             return replace(quantity, unit="percentage points").text(amount * quantity.factor)
         return quantity.brief(amount)
 
+    def unbuilt(self, design: Mapping[str, Any]) -> dict[str, OptionalSite]:
+        """Each variable of a site where this design builds nothing, with that site."""
+        return {name: site for site in self.sites if design.get(site.switch) == site.off for name in site.variables}
+
     def design(self, design: Mapping[str, Any]) -> str:
         """In words, without a controller's settings: "66.7 kW of PV and 2 wind turbines, and no battery power"."""
         names = [name for name in design if self(name).group != "control"] or list(design)
+        unbuilt = self.unbuilt(design)
+        if not (names := [name for name in names if name not in unbuilt]) and unbuilt:
+            return "nothing built"
         phrases = {name: self(name).phrase(design[name]) for name in names}
         absent = [self(name).noun for name in names if phrases[name] == f"no {self(name).noun}"]
         built = [phrases[name] for name in names if phrases[name] != f"no {self(name).noun}"]

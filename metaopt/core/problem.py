@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from metaopt.core.formatting import number
 from metaopt.core.goal import Goal
 from metaopt.core.inference import inferred
-from metaopt.core.labels import Labels
+from metaopt.core.labels import Labels, OptionalSite
 from metaopt.core.outputs import TOLERANCE, UNSTATED_SCALE, Batch, Constraint, Objective, Outcome, Reference
 from metaopt.core.parameters import Parameters, parameter
 from metaopt.core.quantities import Quantity
@@ -132,6 +132,11 @@ class Problem(Parameters):
         """False in a scenario of which only the objectives and constraints are read, so ``evaluate`` may skip more."""
         return bool(vars(self).get("_with_metrics", True))
 
+    @property
+    def _optional_sites(self) -> Sequence[OptionalSite]:
+        """Those at which a design may build nothing, whatever its other variables there say."""
+        return ()
+
     def _in_brief(self) -> Problem:
         """This problem, sparing costly work in its ``sections``: for a design that is not a report's subject."""
         return self
@@ -234,7 +239,8 @@ class Task:
             if isinstance(v, Real):
                 scales[name] = v.lower if v.log else max(abs(v.lower), abs(v.upper))
         small = {name: float(scale) for name, scale in scales.items() if 0 < scale < 1}
-        labels = Labels(stated, {item.name: item.unit for item in declared}, tuple(variables), small)
+        units = {item.name: item.unit for item in declared}
+        labels = Labels(stated, units, tuple(variables), small, self.problem._optional_sites)
         alike, own = labels(self.objective.name), self.problem._in_objective_unit
         return replace(labels, stated=stated | {name: replace(alike, label=label) for name, label in own.items()})
 

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from metaopt.core.goal import Goal
+from metaopt.core.labels import OptionalSite
 from metaopt.core.outputs import NOTHING_BUILT, Constraint, Objective, Reference
 from metaopt.core.parameters import InputFile, parameter
 from metaopt.core.problem import Problem, Task
@@ -77,6 +78,13 @@ class Portfolio(Problem):
     def _members(self) -> list[Problem]:
         """The problems whose code and revision count in this one's identity."""
         return [site.problem for site in self._sites]
+
+    @property
+    def _optional_sites(self) -> Sequence[OptionalSite]:
+        return [
+            OptionalSite(site.name, site.prefix + site.switch, site.off, [v.name for v in site.variables])
+            for site in self._sites
+        ]
 
     def files(self) -> list[Path]:
         named = (file for site in self._reading.sites for file in site.problem.files())

@@ -52,6 +52,11 @@ class Site:
             raise InputError(f"site {self.name!r}: a portfolio needs the name {BUILD!r}. Rename that variable.")
         return BUILD
 
+    @property
+    def off(self) -> str | int:
+        """The value of the ``switch`` that builds nothing."""
+        return NONE if self._choice else 0
+
     @cached_property
     def _choice(self) -> Choice | None:
         variable = self.task.space.variables.get(self.switch)
@@ -120,7 +125,7 @@ class Site:
 
     def skips(self, own: Design) -> bool:
         """Whether these values, under the site's own names, say to build nothing."""
-        return bool(own.get(self.switch) == (NONE if self._choice else 0))
+        return bool(own.get(self.switch) == self.off)
 
     def design_in(self, design: Design) -> dict[str, Any] | None:
         """What one of the portfolio's designs builds here."""
@@ -130,7 +135,7 @@ class Site:
 
     def joined(self, design: Design | None) -> dict[str, Any]:
         """This site's share of a portfolio's design. None builds nothing."""
-        switch = {self.switch: NONE if self._choice else 0} if design is None else {} if self._choice else {BUILD: 1}
+        switch = {self.switch: self.off} if design is None else {} if self._choice else {BUILD: 1}
         return {
             self.prefix + name: x for name, x in {**(self.least_design if design is None else design), **switch}.items()
         }

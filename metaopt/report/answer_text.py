@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from metaopt.analysis.answers import Answer
-from metaopt.core.formatting import DASH, number
+from metaopt.core.formatting import DASH, NOT_BUILT, number
 from metaopt.core.outputs import STATUS_WORDS
 
 _Row = tuple[str, str, str]
@@ -42,8 +42,15 @@ def _opening(answer: Answer) -> Iterator[str]:
 
 def _groups(answer: Answer) -> Iterator[tuple[str, list[_Row]]]:
     quantity, values = answer.quantity, answer["objectives"] | answer["metrics"] | answer["x"]
+    unbuilt = quantity.unbuilt(answer["x"])
     for title, names in quantity.grouped(values).items():
-        yield title, [(quantity(name).label, quantity(name).text(values[name]), name) for name in names]
+        rows = []
+        for name in names:
+            if name not in unbuilt:
+                rows.append((quantity(name).label, quantity(name).text(values[name]), name))
+            elif name == unbuilt[name].switch:
+                rows.append((unbuilt[name].name, NOT_BUILT, name))
+        yield title, rows
     limits = []
     for name, excess in answer["constraints"].items():
         state = "at the limit" if answer.constraints[name].binds(excess) else "{} to spare"

@@ -1,7 +1,7 @@
 """The parts of a study's report on the designs: the recommended one, the cases and the inputs."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from metaopt.analysis.results import Results, outcome_columns
 from metaopt.analysis.scoring import CaseResult
-from metaopt.core.formatting import gap_text, listing, number
+from metaopt.core.formatting import NOT_BUILT, gap_text, listing, number
 from metaopt.core.outputs import STATUS_WORDS
 from metaopt.core.quantities import Quantity
 from metaopt.report.design_tables import constraint_sheet, design_sheets
@@ -86,11 +86,21 @@ def cases_part(results: Results) -> Iterator[Part]:
         blocks = grids or list(filter(None, [ranking_plot(results)]))
     caption = "Each case's recommended design. The CSV adds every metric."
     status: dict[str, Any] = {"status": STATUS_WORDS.get}
-    blocks.append(Sheet("designs", caption, frame, headings, status, quantities=quantities))
+    display = _with_unbuilt(frame, results.ranked)
+    blocks.append(Sheet("designs", caption, frame, headings, status, quantities=quantities, display=display))
     for label in dict.fromkeys(label for case in results.cases for label in case.named):
         if results.comparable:
             blocks.append(_named_sheet(results, label, headings, quantities))
     yield Part("Ranking of the cases" if results.comparable else "The cases", blocks=blocks)
+
+
+def _with_unbuilt(frame: pd.DataFrame, cases: Sequence[CaseResult]) -> pd.DataFrame:
+    """A row of ``x_NAME`` for each case, as a reader sees it: no sizes where a portfolio builds nothing."""
+    rows = frame.to_dict("records")
+    for case, row in zip(cases, rows, strict=True):
+        design = {name: row.get(f"x_{name}") for name in case.variables}
+        row |= {f"x_{name}": NOT_BUILT for name in case.quantity.unbuilt(design)}
+    return pd.DataFrame(rows) if any(case.quantity.sites for case in cases) else frame
 
 
 def _shared(results: Results, name: str) -> Quantity:
@@ -105,14 +115,16 @@ def _method(case: CaseResult) -> str:
 
 
 def _named_sheet(results: Results, label: str, headings: dict[str, str], quantities: dict[str, Quantity]) -> Sheet:
-    rows = []
-    for case in results.ranked:
-        if outcome := case.named.get(label):
-            row = {"case": case.name, "feasible": outcome.feasible, "objective": outcome.objective}
-            row["gap"] = case.gap(outcome.objective) if outcome.feasible else float("inf")
-            rows.append(row | outcome_columns(outcome, taken=row))
+    rows, cases = [], [case for case in results.ranked if label in case.named]
+    for case in cases:
+        outcome = case.named[label]
+        row = {"case": case.name, "feasible": outcome.feasible, "objective": outcome.objective}
+        row["gap"] = case.gap(outcome.objective) if outcome.feasible else float("inf")
+        rows.append(row | outcome_columns(outcome, taken=row))
     caption, headings = f"{label}, in each case.", headings | {"gap": "Gap"}
-    return Sheet("named_design", caption, pd.DataFrame(rows), headings, {"gap": gap_text}, quantities=quantities)
+    frame = pd.DataFrame(rows)
+    display = _with_unbuilt(frame, cases)
+    return Sheet("named_design", caption, frame, headings, {"gap": gap_text}, quantities=quantities, display=display)
 
 
 def inputs_part(results: Results) -> Iterator[Part]:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from metaopt.analysis.scoring import CaseResult
-from metaopt.core.formatting import DASH, gap_text, named
+from metaopt.core.formatting import DASH, NOT_BUILT, gap_text, named
 from metaopt.core.outputs import Outcome
 from metaopt.core.quantities import GROUP_TITLES
 from metaopt.report.tables import Sheet
@@ -23,11 +23,12 @@ def design_sheets(case: CaseResult, designs: Mapping[str, Outcome]) -> Iterator[
     values = [_values(case, outcome) for outcome in designs.values()]
     groups = case.quantity.grouped(name for own in values for name in own)
     settings = groups.pop(GROUP_TITLES["control"], [])
-    lines = []
+    unbuilt, lines = [case.quantity.unbuilt(outcome.x) for outcome in designs.values()], []
     for title, members in groups.items():
         for place, name in enumerate(members):
             quantity = case.quantity(name)
             cells = [quantity.number(own[name]) if name in own else DASH for own in values]
+            cells = [NOT_BUILT if name in idle else cell for cell, idle in zip(cells, unbuilt, strict=True)]
             lines.append(["" if place else title, quantity.heading, *cells])
     lines += [["" if place else "Check", *line] for place, line in enumerate(_checks(case, [*designs.values()]))]
     display = pd.DataFrame(lines).rename(columns=str)
@@ -35,7 +36,7 @@ def design_sheets(case: CaseResult, designs: Mapping[str, Outcome]) -> Iterator[
     caption = "Sizes and results. A dash marks a value that does not exist."
     yield Sheet("design", caption, frame, headings, display=display)
 
-    if settings := [name for name in settings if name in values[0]]:
+    if settings := [name for name in settings if name in values[0] and name not in unbuilt[0]]:
         frame = pd.DataFrame({"Setting": settings, "Value": [values[0][name] for name in settings]})
         display = pd.DataFrame(
             [(case.quantity(name).heading, case.quantity(name).number(values[0][name])) for name in settings],

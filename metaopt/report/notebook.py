@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from metaopt.analysis.answers import Answer
-from metaopt.core.formatting import DASH
+from metaopt.core.formatting import DASH, NOT_BUILT
 from metaopt.core.outputs import STATUS_WORDS
 from metaopt.report.markup import render
 from metaopt.report.page import Document, ranked_warnings, shown_image
@@ -39,9 +39,13 @@ def answers_html(frame: pd.DataFrame, answers: Sequence[Answer]) -> str:
     """What ``solve`` and ``evaluate`` return, with a column per case. Values are the ``frame``'s, as it stands."""
     shown, by_case = frame.head(_MOST_CASES), {answer["case"]: answer for answer in answers}
     owners = [by_case.get(case, answers[0]) for case in shown.index]
+    unbuilt = [
+        answer.quantity.unbuilt({name: row.get(f"x_{name}") for name in answer["x"]})
+        for (_, row), answer in zip(shown.iterrows(), owners, strict=True)
+    ]
     main, others = list[list[str]](), list[list[str]]()
     for column, values in shown.items():
-        cells = [_cell(str(column), value, answer) for value, answer in zip(values, owners, strict=True)]
+        cells = [_cell(str(column), *own) for own in zip(values, owners, unbuilt, strict=True)]
         if label := next((label for label, text in cells if text != DASH), ""):
             is_main = column in ("status", "feasible", "objective") or str(column).startswith("x_")
             rows = main if is_main and not str(column).startswith("x_control_") else others
@@ -57,7 +61,7 @@ def answers_html(frame: pd.DataFrame, answers: Sequence[Answer]) -> str:
     return render("notebook.html", cases, lead=[], screen=FirstScreen(), sheets=sheets)
 
 
-def _cell(column: str, value: Any, answer: Answer) -> tuple[str, str]:
+def _cell(column: str, value: Any, answer: Answer, unbuilt: Collection[str]) -> tuple[str, str]:
     """The label of a column, and one of its values in words. A dash stands for what a table cannot show."""
     labels, goal = answer.quantity, answer.quantity(answer.goal.name)
     if column == "broken" and isinstance(value, list):
@@ -74,5 +78,5 @@ def _cell(column: str, value: Any, answer: Answer) -> tuple[str, str]:
         return f"Gain from easing {labels.limit(limit)}", DASH if math.isnan(value) else gain
     if column in answer["constraints"]:
         return f"Excess over {labels.limit(column)}", labels(column).text(value)
-    quantity = labels(re.sub("^(x|output)_", "", column))
-    return quantity.label, quantity.text(value) or DASH
+    name = re.sub("^(x|output)_", "", column)
+    return labels(name).label, NOT_BUILT if name in unbuilt else labels(name).text(value) or DASH

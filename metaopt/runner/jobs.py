@@ -91,6 +91,7 @@ class Describe(Job):
             "variables": {name: variable.unit for name, variable in task.space.variables.items()},
             "quantities": {name: asdict(quantity) for name, quantity in task.quantity.stated.items()},
             "small_scales": task.quantity.scales,
+            "optional_sites": [site._asdict() for site in task.quantity.sites],
             "named": {label: asdict(task.outcome(design)) for label, design in named.items()},
             "version": __version__,
             "sample": sample_outcomes(task) if probes and not is_bundled(type(problem)) else [],

@@ -1,9 +1,13 @@
 """A portfolio as a study: its table, its identity and its report."""
 
+import re
+
 import pytest
+from typer.testing import CliRunner
 
 import metaopt
 from metaopt import InputError
+from metaopt.cli import app
 from metaopt.runner.plan import Plan
 from metaopt.study.load import load_study
 
@@ -68,12 +72,26 @@ def test_a_design_need_name_only_what_is_built():
     assert whole["npv"] == pytest.approx(metaopt.evaluate("kalimantan_realistic", at).loc["IKN", "npv"])
 
 
+def test_a_site_that_is_not_built_shows_no_sizes():
+    at = {"ikn_module": 655, "ikn_n_pv": 150, "ikn_n_battery": 70}
+    words = ["evaluate", "kalimantan_portfolio", *(f"--at={name}={x}" for name, x in at.items())]
+    text = CliRunner().invoke(app, words, catch_exceptions=False).stdout
+    assert re.search(r"PV modules at IKN +150 ", text)
+    assert [line.split() for line in text.splitlines() if "Tarakan" in line] == [
+        ["Tarakan", "not", "built", "tarakan_module"]
+    ]
+    html = metaopt.evaluate("kalimantan_portfolio", at)._repr_html_()
+    assert re.search(r"PV modules at Tarakan</td><td[^>]*>not built<", html)
+
+
 def test_the_report_opens_with_what_is_built_where(tmp_path):
     results = metaopt.run("kalimantan_portfolio", tmp_path, workers=1, overrides={"experiment.algorithms": []})
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Tarakan and Bontang (6 of 11 sites)" in page
     assert "This design is proven optimal" in page
     assert page.index("What is built where") < page.index("The price of each limit") < page.index("The design<")
+    assert re.search(r"PV modules at Samarinda</td><td[^>]*>not built<", page)
+    assert re.search(r"PV modules at Tarakan</td><td[^>]*>164<", page)
     discs = results.plot("site_map").axes[0].collections[1].get_offsets().tolist()
     assert len(discs) == 6
     assert [117.6331, 3.3] in discs  # Tarakan

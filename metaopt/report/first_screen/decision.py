@@ -8,6 +8,7 @@ import pandas as pd
 
 from metaopt.analysis.results import Results
 from metaopt.analysis.scoring import CaseResult
+from metaopt.core.formatting import NOT_BUILT
 from metaopt.core.notes import is_important
 from metaopt.core.outputs import Outcome
 from metaopt.core.sections import Chart, Map, Surface, Table
@@ -110,6 +111,8 @@ def _ranking(results: Results) -> Sheet | None:
     columns["Case"] = [cases[row].name for row in rows]
     if all(case.problem == example.problem and case.goal == example.goal for case in cases):
         values = [d.x | d.objectives | {example.objective.name: d.objective} if d else {} for d in designs]
+        for case, own in zip(cases, values, strict=True):
+            own |= dict.fromkeys(case.quantity.unbuilt(own), NOT_BUILT)
         sizes = [name for name in example.variables if not name.startswith("control_")]
         varied = [name for name in sizes if len({str(own[name]) for own in values if name in own}) > 1]
         goal = [objective.name for objective in example.goal[:2]] if example.kind != "single" else []

@@ -11,6 +11,7 @@ from pydantic import create_model
 
 from metaopt.core.deadline import Deadline
 from metaopt.core.goal import Goal
+from metaopt.core.labels import OptionalSite
 from metaopt.core.outputs import Constraint, Objective, Reference
 from metaopt.core.parameters import parameter, with_memory
 from metaopt.core.problem import Problem, Task
@@ -58,6 +59,10 @@ class UnderUncertainty(Problem):
     def _optimised(self) -> Sequence[Objective]:
         task = self._model.task
         return task.objectives if task.kind == "front" else [task.objective]
+
+    @property
+    def _optional_sites(self) -> Sequence[OptionalSite]:
+        return self._model.task.problem._optional_sites
 
     def files(self) -> list[Path]:
         return list(dict.fromkeys([*self._model.task.problem.files(), *self._scenario_files]))
