@@ -101,8 +101,8 @@ def _quantities(example: CaseResult) -> Iterator[tuple[Quantity, Any]]:
     for name in [name for name, value in design.items() if not isinstance(value, str)][:_MOST_VARIABLES]:
 
         def pick(case: CaseResult, name: str = name) -> float:
-            return (
-                case.recommended.x.get(name, math.nan) if case.recommended and case.recommended.feasible else math.nan
-            )
+            own = case.recommended.x if case.recommended and case.recommended.feasible else {}
+            value = own.get(name, math.nan)
+            return math.nan if isinstance(value, str) or name in case.quantity.unbuilt(own) else value
 
         yield example.quantity(name), pick

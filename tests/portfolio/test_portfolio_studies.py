@@ -1,5 +1,6 @@
 """A portfolio as a study: its table, its identity and its report."""
 
+import math
 import re
 
 import pytest
@@ -7,7 +8,9 @@ from typer.testing import CliRunner
 
 import metaopt
 from metaopt import InputError
+from metaopt.analysis.run import run_study
 from metaopt.cli import app
+from metaopt.report.sweep_plots import grid_plots
 from metaopt.runner.plan import Plan
 from metaopt.study.load import load_study
 
@@ -95,3 +98,13 @@ def test_the_report_opens_with_what_is_built_where(tmp_path):
     discs = results.plot("site_map").axes[0].collections[1].get_offsets().tolist()
     assert len(discs) == 6
     assert [117.6331, 3.3] in discs  # Tarakan
+
+
+def test_a_sweep_draws_no_size_where_nothing_is_built():
+    overrides = {"experiment.algorithms": [], "sweep": {"goal.cap.sites_built": [0, 1]}}
+    tables = {"problem": {"name": "portfolio", "sites": [{"city": "A"}], "site": {"name": "kalimantan"}}}
+    results = run_study(load_study(tables, overrides), workers=1, stored=False)
+    lines = {label: values for chart in grid_plots(results) for label, values in chart.lines.items()}
+    built = results.featured.recommended.x
+    assert lines["Module rating at A (Wp)"] == pytest.approx([math.nan, built["a_module"]], nan_ok=True)
+    assert lines["PV modules at A"] == pytest.approx([math.nan, built["a_n_pv"]], nan_ok=True)
