@@ -21,6 +21,7 @@ from metaopt.runner.jobs import detail_key, explain_key, search_key, solve_key
 from metaopt.runner.published import checkpoints
 from metaopt.runner.store import Store, read_manifest
 from metaopt.study.experiment import ARCHIVE_SIZE, COMPARED_ARCHIVE_SIZE
+from metaopt.study.listing import Input
 
 _ROUTINE_ENDINGS = ("to change that.", "settles it.")  # of the notes that come last; older folders hold the second
 _RUN_COLUMNS = ["case", "algorithm", "seed", "evaluations", "feasible", "objective", "gap", "seconds"]
@@ -137,6 +138,7 @@ class Results:
             if detail and "error" not in detail:
                 case.sections = [*map(stored_section, detail["sections"]), *case.sections]
                 case.parameters = detail["parameters"]
+                case.inputs = [Input(**row) for row in detail.get("inputs", [])]
                 if case.found_by:
                     case.recommended = Outcome(**detail["outcome"])
             if case is self.featured and (sensitivity := read(store, case.key, explain_key(case.recommended.x))):

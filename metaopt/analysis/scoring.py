@@ -17,6 +17,7 @@ from metaopt.core.pareto import compromise, nondominated
 from metaopt.core.quantities import Quantity
 from metaopt.core.sections import Section, Table, easing_of, stored_section
 from metaopt.core.usual_quantities import usual_quantities
+from metaopt.study.listing import Input
 
 _BOUND_TOLERANCE = 1e-6
 _FIRST_RELEASE_PROBLEMS = ("site", "campus", "kalimantan", "microgrid", "parking_lot", "shuttle")
@@ -125,6 +126,7 @@ class CaseResult:
         self._published_front, self.known_value = published["front"], self.value
         self.noisy = False
         self.parameters: list[dict[str, Any]] = []
+        self.inputs: list[Input] = []
         self.runs = [_run(label, seed, stored) for label, seed, stored in searched]
         self.runs += [_published_run(label, seed, stored) for label, seed, stored in published["runs"]]
         traces = [np.array(stored.get("trace", ())) for _, _, stored in [*searched, *published["runs"]]]

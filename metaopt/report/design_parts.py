@@ -1,6 +1,5 @@
-"""The parts of a study's report on the designs: the recommended one, the cases and the inputs."""
+"""The parts of a study's report on the designs: the recommended one and the cases."""
 
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +8,7 @@ import pandas as pd
 
 from metaopt.analysis.results import Results, outcome_columns
 from metaopt.analysis.scoring import CaseResult
-from metaopt.core.formatting import NOT_BUILT, gap_text, listing, number
+from metaopt.core.formatting import NOT_BUILT, gap_text, number
 from metaopt.core.outputs import STATUS_WORDS
 from metaopt.core.quantities import Quantity
 from metaopt.report.design_tables import constraint_sheet, design_sheets
@@ -125,50 +124,3 @@ def _named_sheet(results: Results, label: str, headings: dict[str, str], quantit
     frame = pd.DataFrame(rows)
     display = _with_unbuilt(frame, cases)
     return Sheet("named_design", caption, frame, headings, {"gap": gap_text}, quantities=quantities, display=display)
-
-
-def inputs_part(results: Results) -> Iterator[Part]:
-    case, experiment = results.featured, results.experiment
-    rows = [
-        (
-            item["name"],
-            _value_text(item["name"], item["value"]),
-            item["unit"],
-            item["doc"],
-            "the study" if item["given"] else item["source"] or "default",
-        )
-        for item in case.parameters
-        if item["value"] not in (None, {})
-    ]
-    frame = pd.DataFrame(rows, columns=["Parameter", "Value", "Unit", "Meaning", "Source"])
-    text = f"The problem is `{case.problem}`. `manifest.json` holds the resolved study and the hash of each input file."
-    if results.labels:
-        algorithms = [
-            f"{entry['label']} ({entry['name']} {_compact(entry['options'])})" if entry["options"] else entry["label"]
-            for entry in results.manifest["algorithms"]
-        ]
-        text += f"\n\nAlgorithms: {listing(algorithms)}. Constraint handling: {experiment['constraints']}."
-    if results.published:
-        text += f" Published runs: {listing(results.published)}. `manifest.json` has the versions that made them."
-    notes = [results.ledger.sentence(), *results.manifest["notes"][:20]]
-    text += "".join(f"\n\n{note}" for note in notes if note)
-    caption = f"The parameters of {case.name}." if len(results.cases) > 1 else ""
-    yield Part("Inputs", text, [Sheet("parameters", caption, frame, formats={"Unit": _key_unit})] if rows else [])
-
-
-def _value_text(key: str, value: Any) -> str:
-    """A calendar year has no separator of thousands."""
-    return number(value, 8) if isinstance(value, str | int | float) and key != "year" else _compact(value)
-
-
-def _key_unit(unit: str) -> str:
-    """The table gives a fraction as the study does, and not in percent."""
-    quantity = Quantity("Key", unit)
-    return quantity.shown_unit if quantity.factor == 1 else unit
-
-
-def _compact(value: Any) -> str:
-    if isinstance(value, dict):
-        value = {key: inner for key, inner in value.items() if inner not in (None, [], {})}
-    text = json.dumps(value, ensure_ascii=False)
-    return text if len(text) < 200 else text[:200] + "\u2026"

@@ -13,11 +13,12 @@ from metaopt.core.sections import Chart, Map, Section, Surface, Table, without_e
 from metaopt.errors import InputError
 from metaopt.report.algorithm_parts import algorithm_parts, case_plots
 from metaopt.report.charts import plot_of
-from metaopt.report.design_parts import cases_part, design_part, inputs_part
+from metaopt.report.design_parts import cases_part, design_part
 from metaopt.report.figures import Plot
 from metaopt.report.first_screen.comparison import comparison
 from metaopt.report.first_screen.decision import decision
 from metaopt.report.front_plots import front_plots
+from metaopt.report.inputs_part import inputs_part
 from metaopt.report.page import Document, Part, write_page
 from metaopt.report.verdict import has_verdict
 from metaopt.report.workbook import workbook_of

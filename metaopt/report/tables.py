@@ -12,7 +12,7 @@ import pandas as pd
 from metaopt.core.formatting import column_text, is_numeric, number
 from metaopt.core.quantities import Quantity
 from metaopt.core.sections import Table
-from metaopt.study.identity import plain
+from metaopt.study.listing import value_text
 
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
@@ -33,6 +33,8 @@ class Sheet:
         shown: If not, the table is only a CSV file that the page links to.
         quantities: How to round the columns that hold a variable or an output.
         display: What a reader is shown in place of ``frame``, which the CSV file holds.
+        verbatim: The headings of the columns that hold a user's own text. The page sets each cell as code, as it is.
+        is_whole: Whether the page shows every row, however many.
     """
 
     name: str
@@ -43,6 +45,8 @@ class Sheet:
     shown: bool = True
     quantities: Mapping[str, Quantity] = field(default_factory=dict)
     display: pd.DataFrame | None = None
+    verbatim: tuple[str, ...] = ()
+    is_whole: bool = False
 
     @classmethod
     def of(cls, table: Table) -> Self:
@@ -97,4 +101,4 @@ class Sheet:
 
 
 def precise(value: Any) -> str:
-    return number(value, 6) if isinstance(value, str | int | float | None) else str(plain(value))[:200]
+    return number(value, 6) if isinstance(value, str | int | float | None) else value_text(value)

@@ -21,6 +21,7 @@ from metaopt.runner.staleness import sample_outcomes
 from metaopt.study.case import Case
 from metaopt.study.experiment import AlgorithmSpec
 from metaopt.study.identity import digest, is_bundled, plain
+from metaopt.study.listing import differs, inputs_of
 
 
 @dataclass(frozen=True)
@@ -167,10 +168,11 @@ class Detail(Job):
             "outcome": asdict(task.outcome(self.design)),
             "sections": [section.model_dump() for section in sections],
             "parameters": [
-                {"name": name, "value": plain(value), "given": _differs(value, info.default), **documentation(info)}
+                {"name": name, "value": plain(value), "given": differs(value, info.default), **documentation(info)}
                 for name, value in problem.items()
                 if (info := type(problem).model_fields.get(name))
             ],
+            "inputs": [row._asdict() for row in inputs_of(problem, self.keyed.case.parameters) if self.sections],
         }
 
 
@@ -198,12 +200,6 @@ def _scales(task: Task) -> list[float] | None:
     with suppress(Exception):
         return task.scales.tolist() if task.kind == "single" else None
     return None
-
-
-def _differs(value: Any, default: Any) -> bool:
-    if isinstance(value, float) and isinstance(default, float | int):
-        return not math.isclose(value, default)
-    return bool(plain(value) != plain(default))
 
 
 def solve_key(time_limit_s: float) -> str:
