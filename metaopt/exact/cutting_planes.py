@@ -263,7 +263,7 @@ class _Search:
         if centre is None or self._radius == np.inf:
             return -np.inf, None
         reach = self._radius * np.maximum(np.abs(centre.x), _LEAST_REACH * (model.upper - model.lower))
-        reach[len(reach) - len(model.oracle.columns) :] = reach[model.integers] = np.inf
+        reach[model.ignored] = reach[model.integers] = np.inf
         if (np.abs(target - centre.x) <= reach).all():
             return -np.inf, None
         return self.master.solve_near(centre.x, reach)
@@ -343,6 +343,7 @@ class _Search:
         model, best = self.model, self._incumbent(self._tried)
         width = model.upper - model.lower
         near = np.where(width < np.inf, 1e-5 * width, 0.0)
+        near[model.ignored] = 0.0
         x = np.where(
             best.x - model.lower < near, model.lower, np.where(model.upper - best.x < near, model.upper, best.x)
         )

@@ -29,7 +29,7 @@ class Linear:
 
 
 class Model:
-    """A problem as arrays. ``excess`` is each row's, as a share of its scale."""
+    """A problem as arrays. ``excess`` is each row's, as a share of its scale. ``ignored`` are the oracle's columns."""
 
     def __init__(
         self,
@@ -40,7 +40,7 @@ class Model:
         offset: float,
     ) -> None:
         self.oracle, self.rows, self.columns = oracle, list(rows), [*columns, *oracle.columns]
-        self.names = [column.name for column in self.columns]
+        self.names, self.ignored = [column.name for column in self.columns], slice(len(columns), None)
         used = {name for terms in (objective, *(row.terms for row in rows)) for name in terms if terms[name]}
         if unknown := (used - set(oracle.floors) | set(oracle.variables)) - set(self.names):
             raise ValueError(f"there is no column or total named {', '.join(sorted(unknown))}")
@@ -151,20 +151,20 @@ class Master:
 
     def add_cuts(self, prices: np.ndarray, response: Response) -> int:
         """Returns how many of them are new."""
-        model, on_y, blocks = self._model, prices * self._units, len(self._y)
+        model, on_y, count = self._model, prices * self._units, len(response.constants)
         if not on_y.any():
             return 0
-        block, place = response.entries or np.nonzero(response.slopes)
-        x = model.places[place]
-        on_x = -(response.slopes if response.entries else response.slopes[block, place]) * self._x_units[x]
-        sizes = np.full(blocks, on_y[~self._held].max(initial=0) or on_y.max())
-        np.maximum.at(sizes, block, np.abs(on_x) * 1e-3)
+        cut, place = response.entries or np.nonzero(response.slopes)
+        x, y = model.places[place], self._y if response.blocks is None else self._y[response.blocks]
+        on_x = -(response.slopes if response.entries else response.slopes[cut, place]) * self._x_units[x]
+        sizes = np.full(count, on_y[~self._held].max(initial=0) or on_y.max())
+        np.maximum.at(sizes, cut, np.abs(on_x) * 1e-3)
         on_y[[name in response.in_rows for name in model.totals]] = 0.0
-        rows = np.append(block, np.arange(blocks).repeat(len(on_y)))
+        rows = np.append(cut, np.arange(count).repeat(len(on_y)))
         order = np.argsort(rows, kind="stable")
-        rows, columns = rows[order], np.append(self._x[x], self._y)[order]
-        factors, lower = np.append(on_x, np.tile(on_y, blocks))[order] / sizes[rows], response.constants / sizes
-        edges, is_new = np.searchsorted(rows, np.arange(blocks + 1)).tolist(), np.zeros(blocks, bool)
+        rows, columns = rows[order], np.append(self._x[x], y)[order]
+        factors, lower = np.append(on_x, np.tile(on_y, count))[order] / sizes[rows], response.constants / sizes
+        edges, is_new = np.searchsorted(rows, np.arange(count + 1)).tolist(), np.zeros(count, bool)
         for k, (start, stop) in enumerate(pairwise(edges)):
             key = columns[start:stop].tobytes() + factors[start:stop].tobytes() + lower[k].tobytes()
             is_new[k] = key not in self._seen

@@ -86,5 +86,8 @@ def operate(
     totals = {name: sum(share * answer[0].totals[name] for share, answer in used) for name in response.totals}
     mix = [(share, named_prices(model, answer[1])) for share, answer in used]
     excess, (response, prices, multipliers) = rows(x, y), answers[int(np.argmax(lowers))]
-    operations = [(share, answer[0].operation) for share, answer in used]
+    operations, x = [(share, answer[0].operation) for share, answer in used], x.copy()
+    for share, answer in used:
+        for name, value in answer[0].moved.items():
+            x[model.numbers[name]] += share * (value - design[name])
     return Trial(x, y, np.where(excess > FEASIBLE, excess, 0.0), totals, mix, operations, prices, multipliers), response

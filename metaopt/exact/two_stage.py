@@ -1,7 +1,7 @@
 """How a convex two-stage problem is stated: columns chosen first, and totals that operating them then yields."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -43,6 +43,9 @@ class Response:
         entries: The block and the variable of each of ``slopes``, which then leaves out the zeros. Repeats add up.
         in_rows: Totals that the cuts leave out, since the oracle's rows state them in terms of its columns.
         operation: Anything that the oracle wants back, should this turn out to be the best design.
+        blocks: The block of each cut, where a block can have several. Then b counts the cuts.
+        moved: New values for columns that only the oracle and its rows mention, where the design is cheaper with them.
+            The ``totals`` are then those of that design, at which the cuts are tight.
     """
 
     totals: Mapping[str, float]
@@ -51,6 +54,8 @@ class Response:
     entries: tuple[np.ndarray, np.ndarray] | None = None
     in_rows: Collection[str] = ()
     operation: Any = None
+    blocks: np.ndarray | None = None
+    moved: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -27,13 +27,30 @@ class Priced(NamedTuple):
     readings: np.ndarray
     others: np.ndarray
 
+    @property
+    def cost(self) -> float:
+        return float(self.prices @ self.readings + self.others.sum())
+
+
+class Tangent(NamedTuple):
+    """No bill is below ``constant``, plus ``prices`` times the readings, plus ``on_given`` times the given columns."""
+
+    prices: np.ndarray
+    on_given: np.ndarray
+    constant: float = -np.inf
+
+    def least_cost(self, best: Priced, given: np.ndarray) -> float:
+        """What no operation can undercut, from the ``best`` one at these prices."""
+        return float(self.constant + self.on_given @ given + best.cost)
+
 
 class Settled(NamedTuple):
-    """The flow on each arc of the best mix with its ``bill``, and the operation whose prices prove most."""
+    """The flow on each arc of the best mix with its ``bill``; and the operation and the tangent that prove most."""
 
     on_arcs: np.ndarray
     bill: float
     proof: Priced
+    tangent: Tangent
 
 
 class Meters:
@@ -66,8 +83,13 @@ class Meters:
         self.rows = [_in_terms_of(Expression(row.terms, -row.upper), sums) for row in bill.rows]
         self.given = [c for c in bill.columns if c.integer or c.name in bill.peaks or c.name in bill.contract.terms]
         self.own = [column for column in bill.columns if column not in self.given]
-        self.over_caps_price = 1.01 * bill.most_per_peak_kw
+        self.over_caps_price, self.most_kw = 1.01 * bill.most_per_peak_kw, bill.most_kw
         self.first_prices = np.array([self.cost.terms.get(column.name, 0.0) for column in self.columns])
+
+    @property
+    def first_tangent(self) -> Tangent:
+        """The tariff's own prices, which prove nothing yet."""
+        return Tangent(self.first_prices, np.zeros(len(self.given)))
 
     def read(self, import_kw: np.ndarray, export_kw: np.ndarray) -> np.ndarray:
         return np.array([on[0] @ import_kw[steps] + on[1] @ export_kw[steps] for steps, on in self._parts])
@@ -106,37 +128,43 @@ class PriceSearch:
             self._program.add_sparse_rows(count, [], [], [], lower, upper)
 
     def settle(
-        self, operate: Callable[[np.ndarray], Priced] | None, first: Priced, given: np.ndarray, slack: float
+        self,
+        operate: Callable[[np.ndarray], Priced] | None,
+        first: Priced,
+        tangent: Tangent,
+        given: np.ndarray,
+        slack: float,
     ) -> Settled:
         """Mix ``first`` with what ``operate`` gives at other prices, until the cost is within ``slack`` of the least.
 
-        ``given`` has the value of each of the meters' ``given`` columns. Without ``operate``, ``first`` is only billed.
+        ``first`` is at the prices of the ``tangent``, and ``given`` has the value of each of the meters' ``given``
+        columns. Without ``operate``, ``first`` is only billed.
         """
         program, count = self._program, len(first.readings)
         program.keep_columns(self._columns)
         program.set_bounds(self._fixed, *[np.append(first.readings, given)] * 2)
-        tried, blocks, proof, lower = [first], list[np.ndarray](), first, -np.inf
+        tried, blocks, proof, lower = [first], list[np.ndarray](), first, tangent.least_cost(first, given)
         readings, others = np.empty((count, 0)), np.empty(0)
         while True:
             solution = program.solve()
             if solution.status != "optimal":
                 raise ArithmeticError(f"the bill's programme is {solution.status}")
-            shares, prices = solution.values[self._columns :], solution.column_duals[:count] * self._unit
+            shares, duals = solution.values[self._columns :], solution.column_duals[self._fixed] * self._unit
             bill = solution.objective * self._unit + self._meters.cost.constant - shares @ others
             upper = bill + first.others.sum() + shares @ others
-            same = [known for known in tried if (np.abs(known.prices - prices) <= 1e-9 * np.abs(prices) + 1e-12).all()]
             if operate is None or upper - lower <= slack or len(tried) == _MOST_ROUNDS:
                 break
-            new = same[0] if same else operate(prices)
-            proven = bill + new.others.sum() + prices @ (new.readings - first.readings - readings @ shares)
-            if proven > lower:
-                lower, proof = proven, new
+            prices, mixed = duals[:count], np.append(first.readings + readings @ shares, given)
+            same = [known for known in tried if (np.abs(known.prices - prices) <= 1e-9 * np.abs(prices) + 1e-12).all()]
+            new, touching = same[0] if same else operate(prices), Tangent(prices, duals[count:], bill - duals @ mixed)
+            if (proven := touching.least_cost(new, given)) > lower:
+                lower, proof, tangent = proven, new, touching
             if upper - lower <= slack or same:
                 break
             changed, more, dearer = self._add(first, new)
             tried, blocks = [*tried, new], [*blocks, changed]
             readings, others = np.hstack([readings, more]), np.append(others, dearer)
-        return Settled(self._mixed(tried, blocks, shares), bill, proof)
+        return Settled(self._mixed(tried, blocks, shares), bill, proof, tangent)
 
     def _add(self, first: Priced, new: Priced) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A column for each block that differs from the first's. Returns those, and by how much their totals differ."""

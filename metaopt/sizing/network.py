@@ -8,7 +8,7 @@ import numpy as np
 from metaopt.energy.charging import Stays
 from metaopt.energy.dispatch import Plant
 from metaopt.exact.expression import Expression
-from metaopt.exact.network.flows import OUTSIDE, Network
+from metaopt.exact.network.flows import OUTSIDE, Flow, Network
 
 _ROOM, _BOUNDARY, _REACH = "room to store", "stored at the ends", "reach"
 _WEEK_HOURS = 168
@@ -89,7 +89,7 @@ class PlantNetwork:
         if peaks.steps:
             nodes, steps_in = network.add_nodes(self.step_block[starts]), np.bincount(interval)
             self.over_caps = network.add_arcs(OUTSIDE, nodes, limit=_REACH, share=steps_in, rank=1)
-            network.add_arcs(OUTSIDE, nodes, limit=_REACH, share=steps_in, balances="head")
+            self._within_caps = network.add_arcs(OUTSIDE, nodes, limit=_REACH, share=steps_in, balances="head")
             for name, steps in peaks.steps.items():
                 network.add_limit(np.unique(interval[steps]), name)
             grid = nodes[interval]
@@ -136,6 +136,24 @@ class PlantNetwork:
             rank=1 + waited,
             balances="head",
         )
+
+    def caps_lack_kw(self, flow: Flow, values: np.ndarray, over_caps_price: float) -> tuple[np.ndarray, np.ndarray]:
+        """For each variable that caps a peak, by how much the flow exceeds it: at most, and if that were spread evenly.
+
+        A battery can spread an excess over the intervals in which the cap is worth the price of exceeding it. The
+        cap's slope tells how many there are.
+        """
+        network, over = self.network, flow.on_arcs[self.over_caps]
+        most_kw, summed_kw, at = np.zeros(len(values)), np.zeros(len(values)), np.flatnonzero(over > 0)
+        steps_in, limits = network.arcs.share[self._within_caps][at], network.arcs.limits[self._within_caps][at]
+        mean_kw = (over[at] + flow.on_arcs[self._within_caps][at]) / steps_in
+        for number in np.unique(limits):
+            own = limits == number
+            for cap in network.limit_sets[number][1:]:
+                excess_kw = np.maximum(mean_kw[own] - values[cap], 0.0)
+                most_kw[cap] = max(most_kw[cap], excess_kw.max())
+                summed_kw[cap] += excess_kw @ steps_in[own]
+        return most_kw, summed_kw / np.maximum(-flow.slopes.sum(axis=0) / over_caps_price, 1.0)
 
     def suits(self, plant: Plant) -> bool:
         """Whether another year differs from this one only in its prices, weights and wear."""

@@ -12,6 +12,7 @@ from metaopt.exact.cutting_planes import Hints
 from metaopt.exact.expression import Expression
 from metaopt.sizing.bill_model import BillModel
 from metaopt.sizing.cuts import SecondStage, block_starts, solve_by_cuts
+from metaopt.sizing.lent_cuts import wear_of
 from metaopt.sizing.model import Flows, SizingModel
 from metaopt.sizing.network import Peaks, PlantNetwork
 from metaopt.sizing.network_oracle import NetworkOracle
@@ -88,9 +89,7 @@ def start_from(found: Incumbent, model: SizingModel) -> dict[str, float]:
 
     A year's import is taken to lie between those of the two years that are most alike in wear.
     """
-    wear, known = (
-        [np.append(p.arrays.capacity, p.arrays.output) for p in m.plants] for m in (model, found.subproblem.model)
-    )
+    wear, known = wear_of(model.plants), wear_of(found.subproblem.model.plants)
     start, years = dict(found.design), found.operate()
     if model.tariff is None:
         return start

@@ -9,6 +9,8 @@ from metaopt.core.deadline import Deadline
 from metaopt.exact import progress
 from metaopt.exact.linear import LinearProgram, Solution
 from metaopt.exact.timed import solve_on_time
+from metaopt.sizing.lent_cuts import Loan
+from metaopt.sizing.network_cuts import NetworkCuts
 from metaopt.sizing.programme import Programme
 from metaopt.sizing.solver import SizingSolver
 
@@ -19,6 +21,9 @@ FALLING = {"tiers": [{"up_to": 1.2e4, "price": 0.25}, {"price": 0.1}]}
 FLEXIBLE = {"sessions": {"vehicles": 5, "arrival_hour": 17, "stay_hours": 14}, "charging": "flexible"}
 WORN = {"years": 2, "pv": {"cost_per_kw": 6, "degradation": 0.05}}
 WORN["battery"] = {"cost_per_kwh": 0.7, "cost_per_kw": 1, "degradation": 0.1, "min_soc": 0.2}
+GENERATOR = {"cost_per_kw": 12, "fuel_per_kwh": 0.25, "fuel_price": 1.0}
+AGEING = {"years": 3, "simulated_years": 3, "price_escalation": 0.3, "cost_escalation": 0.1}
+AGEING |= {"pv": WORN["pv"] | {"cost_per_kw": 30}, "battery": WORN["battery"] | {"cost_per_kwh": 2}}
 MIXES = {
     "tiers, demand and lost credit": ({"energy": [RISING, PEAK, GROSS], "net_metering": "month"}, {}),
     "a minimum under a limit on CO2": ({"minimum": {"price": 5000}}, {"limits": {"co2_t_per_year": 3.5}}),
@@ -29,9 +34,17 @@ MIXES = {
     ),
     "a contract and a generator": (
         {"energy": [RISING, PEAK], "demand": {"price": 15, "basis": "contract"}},
-        {"generator": {"cost_per_kw": 12, "fuel_per_kwh": 0.25, "fuel_price": 1.0}},
+        {"generator": GENERATOR},
     ),
     "yearly credit with wear": ({"energy": [{"price": 0.12}, PEAK, GROSS], "net_metering": "year"}, WORN),
+    "a ratchet and tiers with wear": (
+        {"energy": [RISING, PEAK], "demand": [{"price": 9, "ratchet": {"share": 0.9}}, {"price": 6, "during": "peak"}]},
+        AGEING,
+    ),
+    "a generator and a limit on CO2 with wear": (
+        {"energy": [RISING, PEAK]},
+        AGEING | {"generator": GENERATOR | {"cost_per_kw": 1}, "limits": {"co2_t_per_year": 4.5}},
+    ),
     "a minimum beside yearly credit": ({"net_metering": "year", "minimum": {"price": 1500}}, {}),
     "falling tiers and whole units": ({"energy": [FALLING, PEAK]}, {"battery": {"module_kwh": 60}}),
     "a paid surplus": ({"net_metering": "month", "surplus_price": 0.05}, {"pv": {"cost_per_kw": 30}}),
@@ -61,6 +74,36 @@ def test_the_optimum_and_its_bound_are_those_of_the_whole_programme(name, short)
         assert stored - np.roll(stored, 1) == pytest.approx(
             eta * flows["charge_kw"] - flows["discharge_kw"] / eta, abs=1e-6
         )
+
+
+def test_caps_that_the_battery_cannot_keep_are_raised_and_billed(short):
+    model = mixed("a ratchet and tiers with wear", short).sizing
+    found = SizingSolver(model).minimise(model.outputs["net_present_cost"], model.typical_cost)
+    stage = NetworkCuts(model).stage(found.subproblem, found.operate)
+    design = found.design | model.fixed_kw | {name: 0.97 * kw for name, kw in stage.first.items()}
+    prices, responses = dict.fromkeys(stage.oracle.floors, 0.0) | {"cost": 1.0}, []
+    for slack in (np.inf, 1e-6):
+        stage.oracle.allow(slack)
+        responses.append(stage.oracle(design, prices))
+    (kept, raised), least = responses, found.values["bills"]
+    billed = model.totals(stage.oracle.flows(found.design, [(1.0, raised.operation)]))["bills"]
+    assert raised.moved
+    assert all(design[name] < kw < 1.1 * stage.first[name] for name, kw in raised.moved.items())
+    assert least <= billed <= raised.totals["cost"] * (1 + 1e-9)
+    assert raised.totals["cost"] - least < 0.1 * (kept.totals["cost"] - least)
+
+
+def test_a_lent_cut_never_asks_more_than_the_borrower_pays():
+    rng, lent = np.random.default_rng(0), 0
+    for _ in range(200):
+        factors = dict(zip("abc", rng.choice([0.5, 0.5, 0.5, 2.0, np.nan], 3), strict=True))
+        theirs, ours = (dict(zip("abc", rng.choice([0.0, 1.0, 1.0, 3.0], 3), strict=True)) for _ in range(2))
+        scale = Loan(0, factors, {"c"}).scale(theirs, ours)
+        lent += scale > 0
+        for totals in rng.uniform([0, 0, -1], 1, (10 * (scale > 0), 3)):
+            paid = np.nan_to_num([*factors.values()]) * totals @ [*ours.values()]
+            assert scale * totals @ [*theirs.values()] <= paid + 1e-12
+    assert lent > 20
 
 
 def test_a_fresh_evaluation_agrees_with_the_optimum(short, solve):
