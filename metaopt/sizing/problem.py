@@ -249,10 +249,9 @@ def _spares_operating(goals: Goals, found: Incumbent) -> bool:
     That is so where both seek the least bills within the same limits, or where the time limit leaves no room.
     """
     model, asked = goals.solver.model, found.subproblem
-    is_alike = {*asked.objective.terms} & {*model.total_names} == {
-        "bills"
-    } and asked.limits.keys() == model.limits.keys()
-    return (is_alike and goals.solver.cuts.needs_network and not found.violation) or not goals.solver.has_time_again
+    seeks_bills = {*asked.objective.terms} & {*model.total_names} == {"bills"}
+    is_alike = seeks_bills and asked.limits.keys() == model.limits.keys() and not found.violation
+    return (is_alike and model.is_network and bool(model.omitted)) or not goals.solver.has_time_again
 
 
 def _checked(designs: Designs) -> list[Design]:
