@@ -6,6 +6,7 @@ import pytest
 from metaopt import InputError
 from metaopt.core.problem import Task
 from metaopt.core.variables import stack
+from metaopt.sizing.fast import FastMethod
 from metaopt.toolkit import Accounts, Asset, Expression, Money, Purchase
 
 SIZES = {"pv_kw": 80, "battery_kw": 20, "battery_kwh": 70}
@@ -208,3 +209,13 @@ def test_keys_that_do_nothing_are_pointed_out(short):
 def test_payment_for_curtailed_output_is_pointed_out(short, solve):
     site = short(pv={"production_payment_per_kwh": 0.2}, limits={"export_kw": 0, "roof_m2": 2000})
     assert any("the site curtails" in note for note in solve(site)[1].notes)
+
+
+@pytest.mark.parametrize(("limits", "solves"), [({}, 2), ({"budget": 1e6}, 3)])
+def test_a_fixed_cost_that_only_adds_a_constant_takes_no_solve_of_its_own(limits, solves, short, solve, monkeypatch):
+    free, asked, by_cuts = solve(short())[1], [], FastMethod.solve
+    monkeypatch.setattr(FastMethod, "solve", lambda *given, **keys: asked.append(given[1]) or by_cuts(*given, **keys))
+    paid = solve(short(battery={"fixed_cost": 100}, limits=limits))[1]
+    assert free.best.x["battery_kwh"] > 0
+    assert (paid.status, len(asked)) == ("proven", solves)
+    assert (paid.best.objective, paid.bound) == pytest.approx((free.best.objective - 100, free.bound - 100), rel=1e-6)
