@@ -31,11 +31,12 @@ PROVEN_GAP = 1e-4
 _MOST_TRIALS = 5000
 _MOST_RAISES = 12
 _EASED = 1e-3  # of a row's scale, where its shadow price takes a second solve
+_FINE = 1e-10  # the tolerance of that solve
 _CLOSE = 1e-8  # the tolerance at which a design that still breaks a row shows its penalty to be too low
 _RELAXED = 1e-3  # the tolerance while integers are relaxed
 _HULL_GAP = PROVEN_GAP / 10  # at which the search among sides stops
 _LEAST_REACH = 0.02  # of a column's range: what the radius is a share of, where its value is less
-_FINE = 1e-10  # the tolerance of that solve
+_GRACE_S = 0.7  # what the master may take for a bound, however little time is left
 
 log = logging.getLogger(__name__)
 
@@ -128,6 +129,11 @@ def minimise(
     if result.status == "proven" and not search.stopped():
         return replace(result, shadow_prices=search.shadow_prices(best, len(columns), unpriced))
     return result
+
+
+def _looser(tolerance: float) -> float:
+    """Where the last digits cost most: ten times the tolerance, but still a proof if that asks for one."""
+    return 10 * tolerance if tolerance >= PROVEN_GAP / 2 else min(10 * tolerance, PROVEN_GAP / 2)
 
 
 class _Search:
@@ -231,14 +237,20 @@ class _Search:
         self.master.set_objective(feasibility=feasibility)
         centre = min(self._among(fixed), key=lambda trial: self._merit(trial, feasibility), default=None)
         merit, step = np.inf if centre is None else self._merit(centre, feasibility), 0.5
+        bound = -np.inf
         while True:
-            bound, target = self.master.solve()
+            raised, target = self.master.solve(time_limit_s=max(self._deadline.left_s, _GRACE_S))
+            if raised == -np.inf:  # time ran out
+                return bound, centre
+            bound = raised
             enough = tolerance * (merit if feasibility else self._unit(bound))
             if fixed is None and not (feasibility or len(self.model.integers)) and centre and centre.feasible:
                 self._progress.show(self.gap(centre, bound), f"{self.trials} designs")
             if target is None or self.stopped() or bound >= cutoff or (merit < np.inf and merit - bound <= enough):
                 return bound, centre
             hoped, near = self._within_radius(centre, target) if merit < np.inf and not feasibility else (bound, None)
+            if self.stopped():
+                return bound, centre
             hoped, target = (bound, target) if near is None or merit - hoped <= 0.1 * enough else (hoped, near)
             x = target if centre is None or merit == np.inf else centre.x + step * (target - centre.x)
             if fixed is not None:
@@ -266,7 +278,7 @@ class _Search:
         reach[model.ignored] = reach[model.integers] = np.inf
         if (np.abs(target - centre.x) <= reach).all():
             return -np.inf, None
-        return self.master.solve_near(centre.x, reach)
+        return self.master.solve_near(centre.x, reach, self._deadline.left_s)
 
     def _continuous(
         self, feasibility: bool, fixed: np.ndarray | None, tolerance: float, cutoff: float = np.inf
@@ -285,7 +297,7 @@ class _Search:
                 break
             if not self._incumbent(self._among(fixed)).feasible and self._descend(True, fixed, 0.5)[0] > FEASIBLE:
                 return np.inf
-            if (best := self._incumbent(self._among(fixed))).feasible and self.gap(best, bound) <= 10 * tolerance:
+            if (best := self._incumbent(self._among(fixed))).feasible and self.gap(best, bound) <= _looser(tolerance):
                 break
             if aim > _CLOSE and self._merit(centre, False) > bound:  # it stopped short, and the penalty may suffice
                 aim = max(aim / 30, _CLOSE)
@@ -309,7 +321,7 @@ class _Search:
 
     def _with_integers(self, feasibility: bool, bound: float, hull: HullSearch | None) -> float:
         """Solve for each proposal of integers, and return the raised ``bound``."""
-        proposed, enough = Counter[bytes](), max(10 * self.tolerance, _HULL_GAP if hull else 0.0)
+        proposed, enough = Counter[bytes](), max(_looser(self.tolerance), _HULL_GAP if hull else 0.0)
         while bound < np.inf and not self.stopped():
             self.master.fix_integers(None)
             self.master.set_objective(feasibility=feasibility)

@@ -12,7 +12,6 @@ from metaopt.exact.stabilisation import trust_region
 from metaopt.exact.two_stage import Column, Oracle, Response, Row
 
 _SIZE = 1e4  # what a typical value becomes in a programme, so that HiGHS's absolute tolerances are far below ours
-_ROWS_AT_ONCE = 200  # they pass through a dense table
 OPTIONS = {"presolve": "off", "primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
@@ -51,17 +50,11 @@ class Model:
         self.numbers = {name: number for number, name in enumerate(self.names)}
         self.places = np.array([self.numbers[name] for name in oracle.variables])
         self.objective = Linear(_factors(objective, self.names), _factors(objective, self.totals), np.array(offset))
-        self.excess = self.scaled(rows)
+        scales = np.array([row.scale for row in rows], dtype=float)
+        on_x, on_y = (_table(rows, names) / scales[:, None] for names in (self.names, self.totals))
+        self.excess = Linear(on_x, on_y, -np.array([row.upper for row in rows], dtype=float) / scales)
         if (self.objective.on_y < 0).any() or (self.excess.on_y < 0).any():
             raise ValueError("a total has a negative factor, but an oracle can only be asked to keep it low")
-
-    def scaled(self, rows: Sequence[Row]) -> Linear:
-        on_x, on_y = np.zeros((len(rows), len(self.names))), np.zeros((len(rows), len(self.totals)))
-        for k, row in enumerate(rows):
-            on_y[k] = _factors(row.terms, self.totals) / row.scale
-            for name in row.terms.keys() & self.numbers.keys():
-                on_x[k, self.numbers[name]] = row.terms[name] / row.scale
-        return Linear(on_x, on_y, np.array([-row.upper / row.scale for row in rows], dtype=float))
 
     def pinned(self) -> np.ndarray:
         """Marks the rows that hold totals at their floor of 0, such as unserved load. No operation has slack there."""
@@ -86,22 +79,27 @@ class Master:
         self._y = program.add_columns(blocks * len(sizes), np.tile(model.floors, blocks)).reshape(blocks, len(sizes))
         self._slack = program.add_columns(len(model.rows), upper=0.0)
         self.rows, self._bounds = list[Rows](), (model.lower, model.upper)
-        self._rows = self._add_rows(model.excess, _SIZE, self._slack)
-        for first in range(0, len(model.oracle.rows), _ROWS_AT_ONCE):
-            self._add_rows(model.scaled(model.oracle.rows[first : first + _ROWS_AT_ONCE]), 1.0, self._slack[:0])
+        self._rows = self._add_rows(model.rows, _SIZE, self._slack)
+        self._add_rows(model.oracle.rows, 1.0, self._slack[:0])
         self._held = model.excess.on_y[model.pinned()].any(axis=0)  # totals whose price is only a penalty
         self._seen: set[bytes] = set()
         self._unit, self._offset = 1.0, 0.0
 
-    def _add_rows(self, rows: Linear, size: float, slack: np.ndarray) -> np.ndarray:
-        on_y = np.tile(rows.on_y * self._units * size, len(self._y))
-        (x_row, x), (y_row, y) = np.nonzero(rows.on_x), np.nonzero(on_y)
+    def _add_rows(self, rows: Sequence[Row], size: float, slack: np.ndarray) -> np.ndarray:
+        """Each in units of its scale over ``size``."""
+        model, per_unit = self._model, size / np.array([row.scale for row in rows])
+        terms = [(k, model.numbers.get(name, -1), f) for k, row in enumerate(rows) for name, f in row.terms.items()]
+        x_row, x, on_x = np.array([term for term in terms if term[1] >= 0 and term[2]]).reshape(-1, 3).T
+        x_row, x = x_row.astype(int), x.astype(int)
+        on_y = _table(rows, model.totals) * self._units * per_unit[:, None]
+        y_row, y = np.nonzero(on_y)
+        on_blocks = np.tile(on_y[y_row, y], len(self._y))
         return self._add(
             Rows(
-                np.concatenate([x_row, y_row, np.arange(len(slack))]),
-                np.concatenate([self._x[x], self._y.ravel()[y], slack]),
-                np.concatenate([rows.on_x[x_row, x] * self._x_units[x] * size, on_y[y_row, y], -np.ones(len(slack))]),
-                -rows.constant * size,
+                np.concatenate([x_row, np.tile(y_row, len(self._y)), np.arange(len(slack))]),
+                np.concatenate([self._x[x], self._y[:, y].ravel(), slack]),
+                np.concatenate([on_x * self._x_units[x] * per_unit[x_row], on_blocks, -np.ones(len(slack))]),
+                np.array([row.upper for row in rows]) * per_unit,
             )
         )
 
@@ -183,10 +181,10 @@ class Master:
             raise ValueError("the master is unbounded: give the oracle's variables finite bounds")
         return self.value_of(self._last.bound), self.design_of(self._last) if self._last.feasible else None
 
-    def solve_near(self, centre: np.ndarray, reach: np.ndarray) -> tuple[float, np.ndarray | None]:
+    def solve_near(self, centre: np.ndarray, reach: np.ndarray, time_limit_s: float) -> tuple[float, np.ndarray | None]:
         """As ``solve``, with each column within its ``reach`` of ``centre``. The value is no bound."""
         with trust_region(self._program, self._x, self._bounds, centre, reach, self._x_units):
-            return self.solve()
+            return self.solve(time_limit_s=time_limit_s)
 
     def duals(self) -> tuple[np.ndarray, np.ndarray]:
         """From the last solve: what easing each row by its scale gains, and what raising each column by 1 costs."""
@@ -218,3 +216,7 @@ def solve_robustly(program: LinearProgram, time_limit_s: float | None) -> Soluti
 
 def _factors(terms: Mapping[str, float], names: Sequence[str]) -> np.ndarray:
     return np.array([terms.get(name, 0.0) for name in names], dtype=float)
+
+
+def _table(rows: Sequence[Row], names: Sequence[str]) -> np.ndarray:
+    return np.array([_factors(row.terms, names) for row in rows]).reshape(len(rows), len(names))

@@ -74,7 +74,8 @@ class Recourse(_Search):
             self.master.set_objective(feasibility=False)
             if (bound := self.master.solve()[0]) < np.inf:
                 return Answer(self._cut(bound), False, self._result(bound))
-        return Answer(self._cut(self._descend(True, None, 0.1)[0]), True, None)
+        self._descend(True, None, 0.1)
+        return Answer(self._cut(self.master.solve()[0]), True, None)
 
     def _hold(self, values: list[float]) -> None:
         if values != self._held:

@@ -94,14 +94,18 @@ class CuttingPlanes:
     def __init__(self, model: SizingModel) -> None:
         self._model, tariff = model, model.tariff
         self._block_starts: list[int] = []
-        self.has_peaks = any(demands.columns for demands in model.demands)
+        self.has_peaks = bool(model.first_demands and model.first_demands.columns)
         if tariff and self.has_peaks:
             self._block_starts = block_starts(tariff)
         self._most_credit = 0.0
         if tariff and loses_credit(tariff):
             most_kw = np.maximum(*model.reach_kw({column.name: column.upper for column in model.columns}))
             self._most_credit = float(np.abs(tariff.buy_price) @ most_kw) * tariff.axis.step_hours
-        self._charges = [demands.cost * worth for demands, worth in zip(model.demands, model.worth, strict=False)]
+
+    @cached_property
+    def _charges(self) -> list[Expression]:
+        """The present value of each plant's demand charges."""
+        return [own.cost * worth for own, worth in zip(self._model.demands, self._model.worth, strict=False)]
 
     @cached_property
     def _capped(self) -> Sequence[Plant]:

@@ -47,7 +47,7 @@ def loans(years: Sequence[NetworkYear], unpriced: Collection[str]) -> list[list[
     for k, year in enumerate(years):
         apart = np.abs(wear - wear[k]).sum(axis=1)
         near = [j for j in np.argsort(apart, kind="stable").tolist() if apart[j] and years[j].network is year.network]
-        found.append([_loan(j, years[j], year, names) for j in near[:_LENDERS]])
+        found.append([_loan(j, years[j], year, names) for j in near[: _LENDERS * year.takes_more_cuts]])
     return found
 
 

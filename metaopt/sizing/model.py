@@ -208,15 +208,23 @@ class SizingModel:
     @cached_property
     def demands(self) -> list[DemandModel]:
         """The demand charges of each plant's year."""
-        if self.tariff is None:
+        if self.tariff is None or (first := self.first_demands) is None:
             return []
-        most_kw = float(self.reach_kw({c.name: c.upper for c in self.columns})[0].max())
-        return [DemandModel(self.tariff, most_kw, f"y{k}_") for k in range(len(self.plants))]
+        return [first, *(DemandModel(self.tariff, self._most_kw, f"y{k}_") for k in range(1, len(self.plants)))]
+
+    @cached_property
+    def first_demands(self) -> DemandModel | None:
+        """Those of the first plant. The others differ only in their names, and take long under daily peaks."""
+        return DemandModel(self.tariff, self._most_kw, "y0_") if self.tariff else None
+
+    @cached_property
+    def _most_kw(self) -> float:
+        return float(self.reach_kw({c.name: c.upper for c in self.columns})[0].max())
 
     @cached_property
     def omitted(self) -> dict[str, bool]:
         """What dispatch under caps cannot state of this model, each with whether its optimum stays a bound."""
-        omitted = dict(beyond_dispatch(self.demands[0].tariff)) if self.demands else {}
+        omitted = dict(beyond_dispatch(self.first_demands.tariff)) if self.first_demands else {}
         omitted |= {RESERVE: True} if self.operating_reserve else {}
         return omitted | ({FLEXIBLE: False} if self.flexible else {})
 

@@ -21,6 +21,7 @@ _RANK = 1e-8  # what an arc's rank adds to its cost
 _FIRST_PRICES = 1e-6  # what is left of the tariff's prices in a month whose bill they no longer change
 _MOST_PENALTY = 1e7  # beyond it, rounding would swamp the other prices
 
+_FEW_BLOCKS = 60  # months are few, and days are not
 _MOST_RAISES = 2  # of the caps, for one design
 _AMPLE = 1.5  # times the evenly spread excess: by how much a cap rises, since not all days exceed it alike
 
@@ -62,6 +63,7 @@ class NetworkYear:
 
     Attributes:
         names: The master's columns that its cuts mention: the joints, the readings, and what sets the capacities.
+        takes_more_cuts: Whether its blocks are so few that further cuts cost the master less than designs would.
     """
 
     def __init__(
@@ -75,7 +77,7 @@ class NetworkYear:
     ) -> None:
         self.plant, self.network, self._meters, self._search = model.plants[k], network, meters, search
         self._prefix, self._worth, net = f"y{k}_", float(self.plant.arrays.cost_weight[0]), network.network
-        self.totals = network.totals(self.plant)
+        self.totals, self.takes_more_cuts = network.totals(self.plant), net.blocks <= _FEW_BLOCKS
         self.basis: Basis | None = None
         self._tangent = meters.first_tangent if meters else Tangent(np.empty(0), np.empty(0))
         sized = model.sized(largest)
@@ -105,7 +107,7 @@ class NetworkYear:
         return Expression({self._prefix + name: f for name, f in expression.terms.items()}, expression.constant)
 
     def _own_columns(self, columns: Sequence[Column]) -> list[Column]:
-        return [replace(column, name=self._prefix + column.name) for column in columns]
+        return [Column(self._prefix + c.name, c.lower, c.upper, c.integer) for c in columns]
 
     def _joint_rows(self, joints: Sequence[Column]) -> Iterator[Row]:
         net = self.network.network
@@ -147,7 +149,7 @@ class NetworkYear:
         values, found = asked, Settled(first.flow.on_arcs, 0.0, first, self._tangent)
         if self._search:
             given = np.array([design[column.name] for column in self.given])
-            if money:
+            if money and self.takes_more_cuts:
                 values, first = self._raise_caps(asked, first, dispatch, money, slack)
                 given += self._as_given(values - asked)
             operate = partial(dispatch, values) if money else None

@@ -31,7 +31,7 @@ def with_sessions(model: SizingModel, plants: Sequence[Plant], design: Design) -
     own_kw = sum(model.generation_kw(design, 0).values(), np.zeros(first.steps))
     cap_kw = model.grid_limits_kw(design)[0].copy()
     even_kw = np.maximum(first.load_kw + stays.load_kw(smooth(stays)) - own_kw, 0.0)
-    for demands in model.demands[:1]:
+    if demands := model.first_demands:
         for steps in (demands.tariff.peaks[number].steps for number in demands.peaks.values()):
             cap_kw[steps] = np.minimum(cap_kw[steps], even_kw[steps].max())
     buy, sell = first.arrays.buy, np.broadcast_to(first.sell_price_per_kwh, first.steps)

@@ -71,6 +71,19 @@ def test_shadow_prices_equal_solving_again(name):
         assert result.shadow_prices.get(limit, 0) == pytest.approx(gain, rel=0.01, abs=1e-3)
 
 
+@pytest.mark.parametrize("name", ["plain", "weak grid", "strict"])
+def test_a_tolerance_within_a_proof_proves_whole_units_too(name):
+    plant, columns, objective, rows, blocks = CASES[name]
+    whole = [replace(c, upper=int(c.upper), integer=True) if c.name in ("pv_kw", "battery_kwh") else c for c in columns]
+    assert minimise(DispatchOracle(plant, blocks), whole, objective, rows, tolerance=3e-5).status == "proven"
+
+
+def test_a_master_that_outlasts_the_time_limit_is_stopped(monkeypatch):
+    monkeypatch.setattr("metaopt.exact.cutting_planes._GRACE_S", 0.0)
+    result = minimise(DispatchOracle(CASES["plain"][0]), SIZES, COSTS, SERVED, time_limit_s=0)
+    assert (result.status, result.bound, result.excess) == ("bounded", -np.inf, {})
+
+
 def test_time_limit_gives_the_best_design_and_a_bound():
     plant = CASES["plain"][0]
     result = minimise(DispatchOracle(plant), SIZES, COSTS, SERVED, time_limit_s=0)
