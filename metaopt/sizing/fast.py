@@ -29,9 +29,8 @@ class FastMethod:
 
     def stage(self, subproblem: Subproblem, start: Design, started: Callable[[], list[Flows]]) -> SecondStage:
         """The one that leaves out least. ``started`` gives an operation of the design ``start``."""
-        if subproblem.omitted and subproblem.model.is_network:
-            return self._network.stage(subproblem, started)
-        return self._dispatch.stage(subproblem, start, started)
+        method = self._network if subproblem.omitted and subproblem.model.is_network else self._dispatch
+        return method.stage(subproblem, start, started)
 
     def solve(
         self,

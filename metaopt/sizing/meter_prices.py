@@ -63,6 +63,7 @@ class Meters:
         given: The bill's columns that come with a design: caps, and the side taken of each falling price.
         over_caps_price: For each kW that a step adds beyond a cap on a peak. Raising the cap always costs less.
         own: Its other columns, which follow from those and the readings.
+        first_prices, first_costs: The tariff's own prices on the readings, and the same ``by_step``.
     """
 
     def __init__(self, bill: BillModel, step_block: np.ndarray, reach_kw: tuple[np.ndarray, np.ndarray]) -> None:
@@ -85,6 +86,7 @@ class Meters:
         self.own = [column for column in bill.columns if column not in self.given]
         self.over_caps_price, self.most_kw = 1.01 * bill.most_per_peak_kw, bill.most_kw
         self.first_prices = np.array([self.cost.terms.get(column.name, 0.0) for column in self.columns])
+        self.first_costs = self.by_step(self.first_prices)
 
     @property
     def first_tangent(self) -> Tangent:

@@ -189,7 +189,7 @@ class PlantNetwork:
                 per_kwh[name][flow] = amount
         return {
             name: [
-                (arcs, np.broadcast_to(amount, plant.steps)[steps] * (plant.weights(name)[0] * a.step_hours))
+                (arcs, _in_steps(amount * (plant.weights(name)[0] * a.step_hours), steps))
                 for flow, amount in own.items()
                 for arcs, steps in self.moved[flow]
                 if np.any(amount) and len(steps)
@@ -206,3 +206,9 @@ class PlantNetwork:
         stored_kwh[-1] = a.boundary_soc * battery_kwh
         derived = {"discharge_kw": flows.pop("drawn_kw") * a.efficiency, "load_kw": a.load + flows.pop("sessions_kw")}
         return flows | derived | {"stored_kwh": stored_kwh}
+
+
+def _in_steps(amount: np.ndarray | float, steps: np.ndarray) -> np.ndarray:
+    """One that is the same in all takes no memory."""
+    values = np.ravel(amount)
+    return values[steps] if np.ptp(values) else np.broadcast_to(values[0], len(steps))

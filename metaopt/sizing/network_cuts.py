@@ -43,12 +43,13 @@ class NetworkCuts:
     ) -> Incumbent:
         model = self._model
         started = cache(lambda: years or plain_flows(model, starts[0]))
-        stage = self.stage(subproblem, started)
+        stage = self.stage(subproblem, starts[0], started)
         if len(model.plants) * model.axis.steps > _MANY_STEPS:
             tolerance = max(tolerance, _MANY_STEPS_GAP)
         return solve_by_cuts(subproblem, stage, starts, started, tolerance, time_limit_s)
 
-    def stage(self, subproblem: Subproblem, started: Callable[[], list[Flows]]) -> SecondStage:
+    def stage(self, subproblem: Subproblem, start: Design, started: Callable[[], list[Flows]]) -> SecondStage:
+        """``started`` gives an operation of the design ``start``, for the caps and sides that this leaves open."""
         model, largest = self._model, {column.name: column.upper for column in subproblem.variables}
         bill = model.bill_model(largest) if model.tariff and subproblem.has_bills else None
         oracle = NetworkOracle(model, self._networks_for(bill), bill, largest)
@@ -57,7 +58,7 @@ class NetworkCuts:
             Expression.of("cost"),
             oracle.given,
             [],
-            oracle.values(started()) if oracle.given else {},
+            oracle.values(started()) if any(column.name not in start for column in oracle.given) else {},
             lambda result: oracle.flows(result.design, result.operations),
             METHOD,
             Hints(subproblem.scale, _NEAR if subproblem.starts_near else _FAR, oracle.disjunctions()),

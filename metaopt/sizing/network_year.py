@@ -95,7 +95,6 @@ class NetworkYear:
             for number, row in enumerate(meters.rows):
                 size = max((abs(f) * widths[name] for name, f in row.terms.items() if widths[name] < np.inf), default=0)
                 self.rows.append(self._own(row).row(f"{self._prefix}row{number}", 1e-4 * size or 1.0))
-            self._first_costs = meters.by_step(meters.first_prices)
             places = {name: place for place, name in enumerate(net.variables)}
             self._given_places = np.array([places.get(column.name, -1) for column in meters.given], int)
         self._sizing = np.flatnonzero([bool(size.terms) for size in self._means])
@@ -202,14 +201,14 @@ class NetworkYear:
         for name, parts in self.totals.items():
             for arcs, per_kw in parts if prices[name] and name not in apart else ():
                 cost[arcs] += prices[name] * per_kw
-        dearest = max(cost.max(), -cost.min(), money * np.abs(self._first_costs).max() if self._meters else 0.0)
+        dearest = max(cost.max(), -cost.min(), money * np.abs(self._meters.first_costs).max() if self._meters else 0.0)
         per_step = self.plant.arrays.share[0] * self.plant.step_hours
         for arcs, per_kw in self.totals["unserved_kwh"]:
             cost[arcs] += min(unserved, _MOST_PENALTY * dearest / per_step or np.inf) * per_kw
         nudges = _RANK * (dearest or unserved * per_step or 1.0) * self.network.ranks
         if self._meters:
             cost[self.network.over_caps] = money * self._meters.over_caps_price
-            self._add_to_grid(nudges, _FIRST_PRICES * money * self._first_costs)
+            self._add_to_grid(nudges, _FIRST_PRICES * money * self._meters.first_costs)
         return cost, nudges
 
     def _add_to_grid(self, cost: np.ndarray, by_step: np.ndarray) -> None:

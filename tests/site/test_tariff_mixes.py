@@ -79,7 +79,7 @@ def test_the_optimum_and_its_bound_are_those_of_the_whole_programme(name, short)
 def test_caps_that_the_battery_cannot_keep_are_raised_and_billed(short):
     model = mixed("a ratchet and tiers with wear", short).sizing
     found = SizingSolver(model).minimise(model.outputs["net_present_cost"], model.typical_cost)
-    stage = NetworkCuts(model).stage(found.subproblem, found.operate)
+    stage = NetworkCuts(model).stage(found.subproblem, found.design, found.operate)
     design = found.design | model.fixed_kw | {name: 0.97 * kw for name, kw in stage.first.items()}
     prices, responses = dict.fromkeys(stage.oracle.floors, 0.0) | {"cost": 1.0}, []
     for slack in (np.inf, 1e-6):
