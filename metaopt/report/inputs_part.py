@@ -12,6 +12,8 @@ from metaopt.report.page import Part
 from metaopt.report.tables import Sheet
 from metaopt.study.listing import MOST_NUMBERS, Input, rows_of, value_text
 
+_TARIFF_FILE = "the tariff file, or the study"
+
 
 def inputs_part(results: Results) -> Iterator[Part]:
     case, experiment = results.featured, results.experiment
@@ -30,7 +32,8 @@ def inputs_part(results: Results) -> Iterator[Part]:
 
 
 def _parameter_sheet(case: CaseResult, *, names_case: bool) -> Iterator[Sheet]:
-    inputs = sorted(case.inputs or _from_parameters(case), key=lambda row: not row.is_stated)
+    inputs = _credited_to_tariff_files(case.inputs or [*_from_parameters(case)])
+    inputs.sort(key=lambda row: (not row.is_stated, row.source == _TARIFF_FILE))
     inputs = [row for row in inputs if not row.key.endswith("tariff.notes")]  # they stand among the warnings
     if not inputs:
         return
@@ -38,11 +41,23 @@ def _parameter_sheet(case: CaseResult, *, names_case: bool) -> Iterator[Sheet]:
     frame = pd.DataFrame(rows, columns=["Parameter", "Value", "Unit", "Meaning", "Source"])
     caption = f"The parameters of {case.name}. " * names_case
     caption += "What the study states comes first"
-    caption += ", with what its tariff file states" * any(row.key.endswith("tariff.file") for row in inputs)
+    caption += ", then the tariff from its file" * any(row.source == _TARIFF_FILE for row in inputs)
     caption += f", and then the defaults. A series of more than {MOST_NUMBERS} numbers is summarised."
     yield Sheet(
         "parameters", caption, frame, formats={"Unit": _key_unit}, verbatim=("Parameter", "Value"), is_whole=True
     )
+
+
+def _credited_to_tariff_files(inputs: list[Input]) -> list[Input]:
+    """A tariff does not keep apart what its file states and what the study changes."""
+    files = [row.key for row in inputs if row.key.endswith("tariff.file")]
+    tariffs = tuple(key.removesuffix("file") for key in files)
+    return [
+        row._replace(source=_TARIFF_FILE)
+        if row.is_stated and row.key.startswith(tariffs) and row.key not in files
+        else row
+        for row in inputs
+    ]
 
 
 def _from_parameters(case: CaseResult) -> Iterator[Input]:

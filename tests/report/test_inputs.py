@@ -54,6 +54,16 @@ def test_the_page_shows_every_stated_key_as_it_was_typed(study, tmp_path, monkey
     assert [row[-1] == "the study" for row in rows.values()] == [place < 141 for place in range(len(rows))]
 
 
+def test_a_tariff_from_a_file_is_credited_to_it_and_follows_what_the_study_states(tmp_path):
+    (tmp_path / "rate.toml").write_text("energy = [{ price = 0.2 }]")
+    problem = Priced(tariff=tmp_path / "rate.toml", pv={"values": np.ones(8760)})
+    results = run_study(load_study({"problem": problem, "experiment": {"algorithms": []}}), workers=1, stored=False)
+    sources = {row[0]: row[-1] for row in next(inputs_part(results)).blocks[0].rows}
+    assert sources["tariff.file"] == sources["pv.values"] == "the study"
+    assert sources["tariff.energy.1.price"].startswith("the tariff file")
+    assert [*sources].index("pv.values") < [*sources].index("tariff.energy.1.price") < [*sources].index("year")
+
+
 def test_tables_that_were_stored_as_one_value_get_a_row_for_each_key_too(study):
     results = run_study(load_study(study), workers=1, stored=False)
     results.featured.inputs = []
