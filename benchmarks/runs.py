@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
 
 NATIVES = "experiment.algorithms=[native:de, native:pso, native:gwo, native:nsga2]"
@@ -52,7 +53,8 @@ def workers(folder: Path) -> None:
     """The bundled study with twice its seeds, which takes one worker minutes.
 
     The peer of two workers is two commands at once, each with half the seeds: it shows what the second core is worth.
-    Every way runs twice, in mirrored order, so that a drift in the machine's speed cancels.
+    Every way runs twice, in mirrored order, so that a drift in the machine's speed cancels. The last line takes the
+    processor's speed out altogether: it counts each command's time in units of what its own runs took.
     """
 
     def halves(label: str) -> float:
@@ -64,11 +66,14 @@ def workers(folder: Path) -> None:
         "2 workers": lambda label: study(folder, label, 2, "experiment.seeds=16"),
         "2 halves": halves,
     }
-    seconds = dict.fromkeys(ways, 0.0)
+    seconds, runs_s = dict.fromkeys(ways, 0.0), dict.fromkeys(ways, 0.0)
     for turn, way in enumerate([*ways, *reversed(ways)], 1):
         seconds[way] += ways[way](f"{way}, turn {turn}") / 2
+        runs_s[way] += sum(pd.read_csv(file)["seconds"].sum() for file in folder.glob(f"*, turn {turn}*/runs.csv")) / 2
     one, two, apart = seconds.values()
-    print(f"  {one:.1f} s on one worker; two give {one / two:.2f}x, and two commands at once {one / apart:.2f}x\n")
+    print(f"  {one:.1f} s on one worker; two give {one / two:.2f}x, and two commands at once {one / apart:.2f}x")
+    one, two, apart = (seconds[way] / runs_s[way] for way in ways)
+    print(f"  at an equal speed of the runs, two give {one / two:.2f}x, and two commands at once {one / apart:.2f}x\n")
 
 
 def sweep(folder: Path) -> None:

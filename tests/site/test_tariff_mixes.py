@@ -18,6 +18,7 @@ PEAK = {"price": 0.15, "during": "peak"}
 GROSS = {"price": 0.03, "netted": False}
 RISING = {"tiers": [{"up_to": 6e3, "price": 0.1}, {"up_to": 2e4, "price": 0.2}, {"price": 0.3}]}
 FALLING = {"tiers": [{"up_to": 1.2e4, "price": 0.25}, {"price": 0.1}]}
+DAILY = {"price": 0.5, "per": "day", "peak_over": "day"}
 FLEXIBLE = {"sessions": {"vehicles": 5, "arrival_hour": 17, "stay_hours": 14}, "charging": "flexible"}
 WORN = {"years": 2, "pv": {"cost_per_kw": 6, "degradation": 0.05}}
 WORN["battery"] = {"cost_per_kwh": 0.7, "cost_per_kw": 1, "degradation": 0.1, "min_soc": 0.2}
@@ -29,7 +30,7 @@ MIXES = {
     "a minimum under a limit on CO2": ({"minimum": {"price": 5000}}, {"limits": {"co2_t_per_year": 3.5}}),
     "windows, sessions and a connection": ({"demand_minutes": 180}, FLEXIBLE | {"limits": {"import_kw": 48}}),
     "daily windows and both rules": (
-        {"demand": {"price": 0.5, "per": "day", "peak_over": "day"}, "demand_minutes": 120},
+        {"demand": DAILY, "demand_minutes": 120},
         {"battery": {"may_export": False, "may_charge_from_grid": False}},
     ),
     "a contract and a generator": (
@@ -44,6 +45,10 @@ MIXES = {
     "a generator and a limit on CO2 with wear": (
         {"energy": [RISING, PEAK]},
         AGEING | {"generator": GENERATOR | {"cost_per_kw": 1}, "limits": {"co2_t_per_year": 4.5}},
+    ),
+    "credit to spare, daily peaks and a generator": (
+        {"energy": [RISING, PEAK], "demand": DAILY, "net_metering": "year"},
+        WORN | {"battery": WORN["battery"] | {"cost_per_kwh": 2}, "generator": GENERATOR | {"cost_per_kw": 1}},
     ),
     "a minimum beside yearly credit": ({"net_metering": "year", "minimum": {"price": 1500}}, {}),
     "falling tiers and whole units": ({"energy": [FALLING, PEAK]}, {"battery": {"module_kwh": 60}}),
