@@ -50,7 +50,7 @@ class Result:
             design is the one with the least sum of scaled excess.
         design, totals, objective: Of the best design that keeps every row, or else of the least violating.
         excess: By how much each broken row is broken, in its own unit.
-        bound: No feasible design has a lower objective.
+        bound: No feasible design has a lower objective. Minus infinity if time ran out before the first.
         prices: On the totals; at these the oracle operates the design optimally, the rows' multipliers included.
         mix: Shares and prices of the oracle's operations whose mean has ``totals``. Several only where a limit binds.
         shadow_prices: What the objective gains per unit by which a binding row, or a continuous column's bound
@@ -132,7 +132,10 @@ def minimise(
 
 
 def _looser(tolerance: float) -> float:
-    """Where the last digits cost most: ten times the tolerance, but still a proof if that asks for one."""
+    """The gap that will do among integers and beside a broken limit, where the last digits cost most.
+
+    It is ten times the tolerance. If that is below half of ``PROVEN_GAP``, this is no more, so the result is proven.
+    """
     return 10 * tolerance if tolerance >= PROVEN_GAP / 2 else min(10 * tolerance, PROVEN_GAP / 2)
 
 
@@ -290,9 +293,10 @@ class _Search:
         self.master.fix_integers(fixed)
         if feasibility:
             return self._descend(True, fixed, PROVEN_GAP)[0]
-        raises, aim = 0, tolerance
+        raises, aim, bound = 0, tolerance, -np.inf
         while raises < _MOST_RAISES:
-            bound, centre = self._descend(False, fixed, aim, cutoff)
+            raised, centre = self._descend(False, fixed, aim, cutoff)
+            bound = bound if raised == -np.inf else raised
             if bound >= cutoff or centre is None or centre.feasible or self.stopped():
                 break
             if not self._incumbent(self._among(fixed)).feasible and self._descend(True, fixed, 0.5)[0] > FEASIBLE:

@@ -28,7 +28,10 @@ class Linear:
 
 
 class Model:
-    """A problem as arrays. ``excess`` is each row's, as a share of its scale. ``ignored`` are the oracle's columns."""
+    """A problem as arrays. ``excess`` is each row's, as a share of its scale.
+
+    ``ignored`` are the places of the oracle's own columns, whose values in a design do not change its operation.
+    """
 
     def __init__(
         self,

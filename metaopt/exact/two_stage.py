@@ -33,19 +33,19 @@ class Row:
 
 @dataclass(frozen=True)
 class Response:
-    """The cheapest operation of a design at given prices, and a cut for each block of the operation.
+    """The cheapest operation of a design at given prices, and cuts: by default one for each block of the operation.
 
-    For every design x and every operation of it, block b's totals times these prices are at least
-    ``constants[b] + slopes[b] @ x``, with x in the order of ``Oracle.variables``. The sum over the blocks is tight at
-    this design.
+    For every design x and every operation of it, the totals of cut k's block times these prices are at least
+    ``constants[k] + slopes[k] @ x``, with x in the order of ``Oracle.variables``. At the design that was operated, the
+    cuts together are tight.
 
     Attributes:
-        entries: The block and the variable of each of ``slopes``, which then leaves out the zeros. Repeats add up.
+        entries: The cut and the variable of each of ``slopes``, which then leaves out the zeros. Repeats add up.
         in_rows: Totals that the cuts leave out, since the oracle's rows state them in terms of its columns.
         operation: Anything that the oracle wants back, should this turn out to be the best design.
-        blocks: The block of each cut, where a block can have several. Then b counts the cuts.
-        moved: New values for columns that only the oracle and its rows mention, where the design is cheaper with them.
-            The ``totals`` are then those of that design, at which the cuts are tight.
+        blocks: The block of each cut, where a block can have several.
+        moved: Columns that the oracle changed before it operated the design, since that is cheaper, with their values.
+            Only the oracle and its rows may mention them.
     """
 
     totals: Mapping[str, float]

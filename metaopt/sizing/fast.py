@@ -51,7 +51,8 @@ class FastMethod:
                 relaxed = self._dispatch.solve(
                     subproblem, starts, years, tolerance=tolerance, time_limit_s=deadline.left_s
                 )
-                is_late = not relaxed.finished and deadline.left_s < (time_limit_s or 0.0) / 2  # and not just stalled
+                # Dispatch can also stall with time to spare, and then the network takes over.
+                is_late = not relaxed.finished and deadline.left_s < (time_limit_s or 0.0) / 2
                 if relaxed.gap <= max(PROVEN_GAP / 100, tolerance) or relaxed.bound == np.inf or is_late:
                     return relaxed
                 starts, years = [relaxed.design], relaxed.operate()

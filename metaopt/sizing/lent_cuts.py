@@ -1,7 +1,7 @@
 """Years that differ only in wear lend each other their cuts.
 
-Their cost is one convex function of what is left of the sizes. So a cut of one year holds for all of them, and a year
-whose wear is much the same shows another what a slightly different design would cost.
+What is left of the sizes allows the same operations in each, and only the weights of their totals differ. So a
+multiple of one year's cut holds for another, and shows it what a slightly different design would cost.
 """
 
 import math
@@ -17,9 +17,10 @@ _LENDERS = 3  # more save hardly any designs, and slow the master
 
 
 class Loan(NamedTuple):
-    """From the lender's ``year``. Each total of the borrower is the lender's times its factor, or that is NaN.
+    """From the lender's ``year``. For the same operation, each total of the borrower is the lender's times its factor.
 
-    Totals that no arc adds to have no factor. ``signed`` are those that can be negative.
+    The factor is NaN where the two are not in proportion, and absent where both are always 0. ``signed`` are the
+    totals that can be negative.
     """
 
     year: int

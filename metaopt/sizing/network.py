@@ -209,6 +209,6 @@ class PlantNetwork:
 
 
 def _in_steps(amount: np.ndarray | float, steps: np.ndarray) -> np.ndarray:
-    """One that is the same in all takes no memory."""
+    """The amount in each of these steps. A constant one is not copied, to save memory."""
     values = np.ravel(amount)
     return values[steps] if np.ptp(values) else np.broadcast_to(values[0], len(steps))

@@ -23,7 +23,7 @@ _MOST_PENALTY = 1e7  # beyond it, rounding would swamp the other prices
 
 _FEW_BLOCKS = 60  # months are few, and days are not
 _MOST_RAISES = 2  # of the caps, for one design
-_AMPLE = 1.5  # times the evenly spread excess: by how much a cap rises, since not all days exceed it alike
+_AMPLE = 1.5  # a cap rises by this multiple of its mean excess, since some days exceed it by more than the mean
 
 
 class Proof(NamedTuple):
